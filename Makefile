@@ -18,6 +18,7 @@ test: .venv/dev $(LINKED)
 lint: .venv/dev $(LINKED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 clean:

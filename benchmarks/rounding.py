@@ -16,14 +16,14 @@ import numpy as np
 
 from benchmarks.limits import SP500, STARTS, TAIWAN, market_in
 from indexfund.arrays import Floats
-from indexfund.fund.ledger import Ledger
+from indexfund.fund.books.ledger import Ledger
+from indexfund.fund.books.orders import trades_for
 from indexfund.fund.month import open_month
-from indexfund.fund.orders import trades_for
 from indexfund.fund.replay import replay_days
 from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
+from indexfund.portfolio.estimation.preselection import preprocess
 from indexfund.portfolio.methods import relax, select
-from indexfund.portfolio.preprocess import preprocess
 from indexfund.portfolio.rounding import round_to_lots
 from indexfund.portfolio.stages import Relaxation
 from indexfund.schemas.fund import Fund

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from indexfund.cli.solve import USUAL_PERIODS
-from indexfund.market.orlib import read_orlib
-from indexfund.portfolio.orlib.goal_model import GoalModel
+from indexfund.portfolio.methods.published.model import GoalModel
+from indexfund.reading.formats.orlib_text import read_orlib
 from indexfund.solvers.choice import solve
 from indexfund.solvers.model import Effort
 

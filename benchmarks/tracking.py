@@ -25,9 +25,9 @@ import polars as pl
 from indexfund.arrays import Floats
 from indexfund.fund.replay import replay
 from indexfund.market.panel import Market
-from indexfund.portfolio import largest
 from indexfund.portfolio.chain import decide, one_thread
-from indexfund.portfolio.preprocess import preprocess
+from indexfund.portfolio.estimation.preselection import preprocess
+from indexfund.portfolio.methods import largest
 from indexfund.portfolio.rounding import round_to_lots
 from indexfund.portfolio.stages import Problem, Target
 from indexfund.schemas.fund import Fund

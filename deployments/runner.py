@@ -12,9 +12,9 @@ from prefect.states import Crashed
 
 from indexfund.deployments.definitions import Served, deployments_of, registered
 from indexfund.deployments.watcher import unfinished_runs, watching
-from indexfund.flows.runtime import environment
-from indexfund.flows.supervision import SERVICE_PROCESS, end_subflows
 from indexfund.monitoring.runs import KILLED
+from indexfund.orchestration.runtime import environment
+from indexfund.orchestration.supervision import SERVICE_PROCESS, end_subflows
 
 POLL_SECONDS = 1
 

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from indexfund.deployments.timing import Timing
-from indexfund.flows.runtime import (
+from indexfund.monitoring.plan import Plan, save_plan
+from indexfund.monitoring.service import announce, claimed
+from indexfund.orchestration.runtime import (
     LOOPBACK,
     default_settings,
     environment,
@@ -17,8 +19,6 @@ from indexfund.flows.runtime import (
     send_pending_records,
     without_password,
 )
-from indexfund.monitoring.plan import Plan, save_plan
-from indexfund.monitoring.service import announce, claimed
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import Fund
 from indexfund.storage.home import Home
@@ -44,7 +44,7 @@ def serve(
     with _stoppable(), claimed(home), environment(default_settings()), server:
         from indexfund.deployments.definitions import Served
         from indexfund.deployments.runner import run_deployments
-        from indexfund.flows.alerts import set_webhook
+        from indexfund.orchestration.alerts import set_webhook
 
         save_plan(home, plan)
         set_webhook(home, webhook)
@@ -52,7 +52,7 @@ def serve(
 
 
 def _say_ready(home: Home, funds: Mapping[str, Fund]) -> None:
-    from indexfund.flows.alerts import channels, ui_url
+    from indexfund.orchestration.alerts import channels, ui_url
 
     api_url = without_password(os.environ["PREFECT_API_URL"])
     announce(home, api_url, ui_url())

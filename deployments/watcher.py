@@ -16,10 +16,10 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 
 from indexfund.deployments.definitions import MONTH_END_SCHEDULE, Served, deployments_of, registered
-from indexfund.flows.alerts import send_alerts
 from indexfund.monitoring.health import served_fund
 from indexfund.monitoring.inbox import arrivals, ready_arrivals
 from indexfund.monitoring.runs import cause_of, last_failures
+from indexfund.orchestration.alerts import send_alerts
 from indexfund.schemas.errors import IndexFundError
 from indexfund.tasks.waiting import INBOX_PATIENCE_SECONDS, due_month_end
 

@@ -10,7 +10,7 @@ from prefect import flow, get_run_logger
 from indexfund.research.outcome import Outcome
 from indexfund.research.plan import Plan, plan_backfill
 from indexfund.research.run import Run, running
-from indexfund.research.where import require_a_place_to_run, usable_cores
+from indexfund.research.workers.placement import require_a_place_to_run, usable_cores
 from indexfund.storage.home import Home
 from indexfund.tasks.backfill import in_process, on_workers
 from indexfund.wording import counted

@@ -5,14 +5,13 @@ from typing import Any
 from prefect import State, flow, get_run_logger
 from prefect.states import Completed, Failed
 
-from indexfund.flows.current_run import name_run, whole
-from indexfund.flows.supervision import alert, alert_crash, sole_run, supervised
 from indexfund.monitoring.inbox import SETTLE_SECONDS, arrivals, ready_arrivals
 from indexfund.monitoring.runs import cure
+from indexfund.orchestration.current_run import name_run, quoted
+from indexfund.orchestration.supervision import alert, alert_crash, sole_run, supervised
 from indexfund.storage.home import Home
-from indexfund.tasks.artifacts import storable
 from indexfund.tasks.inbox import file_away, recognise, store
-from indexfund.wording import counted, some_of
+from indexfund.wording import counted, some_of, storable
 
 
 @flow(name="inbox", on_completion=[alert], on_failure=[alert], on_crashed=[alert_crash("inbox")])
@@ -37,7 +36,7 @@ def inbox(home: str, settle_seconds: float = SETTLE_SECONDS) -> State[Any]:
                 return Completed(name="Skipped", message="No file is ready.")
             name_run(storable(f"inbox: {some_of([file.name for file in files], 3)}"))
 
-            intake = recognise(whole(files))
+            intake = recognise(quoted(files))
             intake = store(place, intake)
             reasons = file_away(place, intake)
             if intake.reports:  # a file that failed by hand may well come back by the inbox

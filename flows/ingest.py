@@ -4,10 +4,10 @@ from pathlib import Path
 
 from prefect import flow
 
-from indexfund.flows.current_run import run_id, whole
 from indexfund.market.ingest import IngestReport
-from indexfund.market.reading import ReadOptions
 from indexfund.monitoring.runs import recorded
+from indexfund.orchestration.current_run import quoted, run_id
+from indexfund.reading import ReadOptions
 from indexfund.storage.home import Home
 from indexfund.tasks.ingest import check, read, store, validate
 
@@ -24,6 +24,6 @@ def ingest(
     """Validate the files or folders given for each table and store them, all or nothing. Then check the data."""
     place, paths = Home.open(home), {kind: [Path(name) for name in names] for kind, names in files.items()}
     with recorded(place, "ingest", None, run_id()):
-        batch = validate(whole(read(paths, options or ReadOptions())))
-        stored = store(place, whole(batch), replace, withdraw, allow_gaps)
-        return check(place, whole(stored))
+        batch = validate(quoted(read(paths, options or ReadOptions())))
+        stored = store(place, quoted(batch), replace, withdraw, allow_gaps)
+        return check(place, quoted(stored))

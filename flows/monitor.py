@@ -5,15 +5,15 @@ from typing import Any
 from prefect import State, flow, get_run_logger
 from prefect.states import Completed, Failed
 
-from indexfund.flows.current_run import name_run
-from indexfund.flows.supervision import alert, alert_crash, supervised
 from indexfund.monitoring.display import as_table
 from indexfund.monitoring.health import check_health
 from indexfund.monitoring.problems import find_problems
 from indexfund.monitoring.runs import cure
+from indexfund.orchestration.current_run import name_run
+from indexfund.orchestration.supervision import alert, alert_crash, supervised
 from indexfund.storage.home import Home
-from indexfund.tasks.artifacts import as_typed, publish, storable
-from indexfund.wording import counted, some_of
+from indexfund.tasks.artifacts import as_typed, publish
+from indexfund.wording import counted, some_of, storable
 
 
 @flow(name="health-check", on_completion=[alert], on_failure=[alert], on_crashed=[alert_crash("health check")])

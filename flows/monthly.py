@@ -7,14 +7,14 @@ from typing import Any
 from prefect import State, flow
 from prefect.states import Completed
 
-from indexfund.flows.current_run import name_run
 from indexfund.flows.rebalance import rebalance
-from indexfund.flows.supervision import alert, alert_crash, fund_name, sole_run, supervised
 from indexfund.fund.live import LiveFund
 from indexfund.monitoring.figures import fund_figures
 from indexfund.monitoring.health import served_fund
 from indexfund.monitoring.plan import WAIT_FOR_PRICES, load_plan
 from indexfund.monitoring.runs import cure
+from indexfund.orchestration.current_run import name_run
+from indexfund.orchestration.supervision import alert, alert_crash, fund_name, sole_run, supervised
 from indexfund.schemas.fund import Fund
 from indexfund.storage.home import Home
 from indexfund.tasks.waiting import ATTEMPTS, due_month_end, let_the_inbox_finish, wait_for_prices

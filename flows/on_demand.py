@@ -5,10 +5,10 @@ import datetime
 from prefect import flow
 
 from indexfund.flows.backfill import backfill
-from indexfund.flows.current_run import name_run
-from indexfund.flows.supervision import alert, alert_crash, fund_name, supervised
 from indexfund.market.store import load_market
 from indexfund.monitoring.inbox import new_batch
+from indexfund.orchestration.current_run import name_run
+from indexfund.orchestration.supervision import alert, alert_crash, fund_name, supervised
 from indexfund.schemas.fund_file import load_fund, parse_setting
 from indexfund.storage.home import Home, folder_name
 from indexfund.tasks.artifacts import as_typed, publish

@@ -9,18 +9,18 @@ from pathlib import Path
 
 from prefect import flow
 
-from indexfund.flows.current_run import name_run, run_id, whole
 from indexfund.fund.decision import Decision
 from indexfund.fund.evaluation import Outcome
 from indexfund.fund.live import LiveFund
 from indexfund.fund.month import close_month, open_month
-from indexfund.fund.timing import rebalance_date
+from indexfund.fund.schedule import rebalance_date
 from indexfund.market.checks import Finding
 from indexfund.market.panel import Market
 from indexfund.market.store import load_market
 from indexfund.monitoring.figures import fund_figures
 from indexfund.monitoring.plan import load_plan
 from indexfund.monitoring.runs import cause_of, recorded
+from indexfund.orchestration.current_run import name_run, quoted, run_id
 from indexfund.schemas.errors import IndexFundError
 from indexfund.schemas.fund import Fund
 from indexfund.schemas.fund_file import load_fund
@@ -68,9 +68,9 @@ def rebalance(
         subject = Subject(fund.name, day, dry_run, late)
         name_run(subject.title)
 
-        ledger = open_books(place, whole(live), whole(market), day)
+        ledger = open_books(place, quoted(live), quoted(market), day)
         findings = check_data(place, ledger, fund.window, subject)
-        last_month = evaluate(ledger, whole(live), subject)
+        last_month = evaluate(ledger, quoted(live), subject)
         opening = open_month(ledger, fund, earlier)
 
         candidates = preprocess(opening.problem)
@@ -79,7 +79,7 @@ def rebalance(
         target = rounding(relaxation)
 
         month = close_month(opening, target)
-        book(whole(live), whole(market), month, findings, subject)
+        book(quoted(live), quoted(market), month, findings, subject)
         page = None if dry_run else _report(live, market)
     return Rebalanced(
         month.decision,
@@ -121,7 +121,7 @@ def _has_current_report(live: LiveFund) -> bool:
 def _report(live: LiveFund, market: Market) -> Path | None:
     """The orders are booked by now. A fault in the page must not make that look untrue."""
     try:
-        return report(whole(live), whole(market))
+        return report(quoted(live), quoted(market))
     except Exception as error:
         logger.warning("The orders are booked, but the report failed. Run `indexfund report`. %s", cause_of(error))
         return None

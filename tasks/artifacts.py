@@ -7,13 +7,13 @@ from datetime import date
 
 from prefect.artifacts import create_markdown_artifact
 
+from indexfund.fund.books.orders import orders_table
 from indexfund.fund.decision import Decision
 from indexfund.fund.evaluation import Outcome
-from indexfund.fund.orders import orders_table
 from indexfund.fund.summaries import decision_lines
 from indexfund.market.checks import Finding
 from indexfund.storage.home import folder_name
-from indexfund.wording import counted, percent
+from indexfund.wording import counted, percent, storable
 
 ROWS_SHOWN = 500
 
@@ -94,8 +94,3 @@ def escaped(text: str) -> str:
     """Markdown that shows `text` as it is: no emphasis, table cell, tag, image or link."""
     markup = r"[\\`*_\[\]<>|&~#!$@]|:(?=//)|(?<=www)\."
     return re.sub(markup, r"\\\g<0>", " ".join(storable(text).split()), flags=re.IGNORECASE)
-
-
-def storable(text: str) -> str:
-    """A file's name may hold bytes that are no text, which the server refuses."""
-    return text.encode(errors="backslashreplace").decode().replace("\0", "")

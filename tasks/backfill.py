@@ -14,8 +14,8 @@ from indexfund.fund.results import Result
 from indexfund.fund.summaries import result_lines
 from indexfund.market.panel import Market
 from indexfund.research.grid import Combination
-from indexfund.research.job import Job, KeepMonth, Replayer, Runner
-from indexfund.research.pool import Pool
+from indexfund.research.workers.job import Job, KeepMonth, Replayer, Runner
+from indexfund.research.workers.pool import Pool
 from indexfund.schemas.errors import IndexFundError
 
 Endings = Generator[tuple[Combination, Result | BaseException], None, None]

@@ -26,9 +26,9 @@ from prefect_dask.task_runners import DaskTaskRunner
 
 from indexfund.fund.decision import Month
 from indexfund.market.panel import Market
-from indexfund.research.job import Job, KeepMonth, Replayer
 from indexfund.research.provenance import VERSION
-from indexfund.research.where import CONNECT_SECONDS, can_reach, keep_private
+from indexfund.research.workers.job import Job, KeepMonth, Replayer
+from indexfund.research.workers.placement import CONNECT_SECONDS, can_reach, keep_private
 from indexfund.schemas.errors import IndexFundError, InputError
 from indexfund.tasks.backfill import Endings, as_they_end, task_for
 

@@ -4,8 +4,8 @@ from datetime import date
 
 from prefect import get_run_logger, task
 
+from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
-from indexfund.fund.ledger import Ledger
 from indexfund.fund.live import LiveFund
 from indexfund.fund.safeguards import require_prices, require_sound_books, require_trusted_prices
 from indexfund.market.checks import Finding, check_market, unaccepted

@@ -2,8 +2,8 @@
 
 from prefect import get_run_logger, task
 
+from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.evaluation import Outcome, outcomes
-from indexfund.fund.ledger import Ledger
 from indexfund.fund.live import LiveFund
 from indexfund.tasks.artifacts import Subject, publish_tracking
 from indexfund.wording import percent

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from prefect import get_run_logger, task
 
 from indexfund.market.ingest import IngestReport, ingest_files
-from indexfund.market.reading import KINDS, read_table
 from indexfund.monitoring.inbox import Arrival, archive, is_unchanged, new_batch, set_aside
 from indexfund.monitoring.runs import cause_of
+from indexfund.reading import KINDS, read_table
 from indexfund.schemas.errors import StorageError
 from indexfund.schemas.tables import TABLES
 from indexfund.storage.home import Home
-from indexfund.tasks.artifacts import as_typed, publish, storable, table
-from indexfund.wording import counted
+from indexfund.tasks.artifacts import as_typed, publish, table
+from indexfund.wording import counted, storable
 
 NOT_THE_FILES_FAULT = (StorageError, MemoryError)
 

@@ -7,10 +7,10 @@ from typing import Any
 from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from indexfund.market.batch import Batch, Readings, read_files, validated_batch
 from indexfund.market.ingest import IngestReport, Stored, check_stored, store_batch
-from indexfund.market.ingest_report import finding_lines
-from indexfund.market.reading import ReadOptions
+from indexfund.market.ingest.batch import Batch, Readings, read_files, validated_batch
+from indexfund.market.ingest.report import finding_lines
+from indexfund.reading import ReadOptions
 from indexfund.storage.home import Home
 from indexfund.tasks.artifacts import publish, table
 from indexfund.wording import counted

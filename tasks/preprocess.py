@@ -2,8 +2,8 @@
 
 from prefect import get_run_logger, task
 
-from indexfund.portfolio import preprocess as step
 from indexfund.portfolio.chain import one_thread
+from indexfund.portfolio.estimation import preselection as step
 from indexfund.portfolio.stages import Candidates, Problem
 
 

@@ -10,10 +10,10 @@ from prefect.client.schemas.objects import TaskRun
 
 from indexfund.fund.live import LiveFund
 from indexfund.fund.safeguards import require_prices
-from indexfund.fund.timing import rebalance_date
+from indexfund.fund.schedule import rebalance_date
 from indexfund.market.panel import Market
 from indexfund.market.store import load_market
-from indexfund.market.versions import latest_version
+from indexfund.market.store.versions import latest_version
 from indexfund.market.view import members_on
 from indexfund.monitoring.figures import fund_figures
 from indexfund.monitoring.inbox import arrivals

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from indexfund.flows.runtime import LOOPBACK, PRIVATE_SERVER, default_settings, environment, own_server
+from indexfund.orchestration.runtime import LOOPBACK, PRIVATE_SERVER, default_settings, environment, own_server
 from indexfund.storage.home import Home
 
 

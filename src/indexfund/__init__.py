@@ -1,12 +1,17 @@
 """Run an index fund on a few stocks. `fit` chooses a portfolio and `replay` runs a fund over history."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from indexfund.moved import MovedModules
 
 if TYPE_CHECKING:
     from indexfund.api import IndexFundError, InputError, Portfolio, Replay, fit, replay
 
 __all__ = ["IndexFundError", "InputError", "Portfolio", "Replay", "fit", "replay"]
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> object:

@@ -14,3 +14,8 @@ def counted(count: int, noun: str) -> str:
 
 def percent(fraction: float | None, sign: str = "") -> str:
     return "not yet known" if fraction is None else f"{fraction:{sign}.2%}"
+
+
+def storable(text: str) -> str:
+    """A file's name may hold bytes that are no text, which the server refuses."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", "")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from indexfund.cli.main import main
-from tests.market.orlib_files import orlib_text, synthetic_series
+from tests.orlib.files import orlib_text, synthetic_series
 from tests.solvers.back_ends import each_solver, needs_free_licence
 
 LEVELS, PRICES = synthetic_series(0, stocks=8, periods=24)

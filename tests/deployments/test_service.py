@@ -211,7 +211,7 @@ def test_a_second_service_and_a_taken_port_are_refused(steady, fund_file, tmp_pa
 
 def test_a_command_by_hand_uses_the_running_service(steady):
     script = (
-        "import os; from indexfund.flows.runtime import Home, prefect_running\n"
+        "import os; from indexfund.orchestration.runtime import Home, prefect_running\n"
         "with prefect_running(Home.open()): print(os.environ['PREFECT_API_URL'])"
     )
     variables = steady.variables | {"INDEXFUND_HOME": steady.home.root}

@@ -82,8 +82,8 @@ def test_a_failure_by_hand_counts_but_a_dry_run_does_not_and_a_broken_report_hid
 
 
 def test_an_alert_is_retried_until_delivered_then_sent_once_and_again_only_if_the_problem_returns(home, caplog):
-    from indexfund.flows.alerts import send_alerts, set_webhook
     from indexfund.flows.monitor import health_check
+    from indexfund.orchestration.alerts import send_alerts, set_webhook
 
     def fail():
         with pytest.raises(InputError), recorded(home, "ingest"):
@@ -114,7 +114,7 @@ def test_an_alert_is_retried_until_delivered_then_sent_once_and_again_only_if_th
 def test_a_notification_block_of_another_type_gets_alerts_by_its_name(home):
     from prefect.blocks.notifications import MattermostWebhook
 
-    from indexfund.flows.alerts import BLOCK_NAME, send_alerts
+    from indexfund.orchestration.alerts import BLOCK_NAME, send_alerts
 
     with listening_webhook() as webhook:
         MattermostWebhook(hostname="127.0.0.1", port=webhook.server_port, token=webhook.token).save(BLOCK_NAME)

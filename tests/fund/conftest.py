@@ -4,7 +4,7 @@ import pytest
 
 from indexfund.fund.live import LiveFund
 from indexfund.fund.month import close_month, open_month
-from indexfund.fund.timing import rebalance_date
+from indexfund.fund.schedule import rebalance_date
 from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
 from indexfund.portfolio.chain import decide

@@ -5,11 +5,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from indexfund.fund.cash import record_cash
+from indexfund.fund.books.cash import record_cash
 from indexfund.fund.export import live_result
 from indexfund.fund.live import LiveFund
 from indexfund.fund.safeguards import require_prices
-from indexfund.fund.timing import rebalance_date
+from indexfund.fund.schedule import rebalance_date
 from indexfund.market.calendar import month_ends
 from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables

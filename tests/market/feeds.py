@@ -5,7 +5,7 @@ import uuid
 import polars as pl
 
 from indexfund.market.ingest import ingest_files
-from indexfund.market.reading import ReadOptions
+from indexfund.reading import ReadOptions
 
 
 def written(folder, tables):

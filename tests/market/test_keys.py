@@ -6,9 +6,9 @@ import pytest
 
 from indexfund.market import keys
 from indexfund.market.panel import Market
-from indexfund.market.reading import delimited
 from indexfund.market.synthetic import synthetic_tables
-from tests.market.reading.files import read
+from indexfund.reading.formats import delimited
+from tests.reading.files import read
 
 TABLES = synthetic_tables(12, 40, seed=2, halts=2)
 

@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 from indexfund.market.checks import check_market
+from indexfund.market.ingest.validation import validated
 from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
-from indexfund.market.validation import validated
 
 
 @pytest.mark.parametrize("seed", range(4))

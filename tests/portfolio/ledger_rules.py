@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from indexfund.portfolio.limits import allowed_region, nearest_allowed
+from indexfund.portfolio.limits.region import allowed_region, nearest_allowed
 from indexfund.portfolio.stages import Candidates, Estimates, Objective, Relaxation, Selection
 
 HAIR = 1e-9

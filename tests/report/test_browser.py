@@ -6,8 +6,8 @@ from datetime import date
 import pytest
 from playwright.sync_api import sync_playwright
 
-from indexfund.report.holdings import positions
 from indexfund.report.page import write_grid_report, write_report
+from indexfund.report.sections.holdings import positions
 from tests.report.results import TABLES, renamed, replayed, write_grid
 
 NAME = "</title></script><script>window.ran=1</script>=1+1" + "W" * 80

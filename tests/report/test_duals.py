@@ -9,13 +9,14 @@ import polars as pl
 import pytest
 from scipy.optimize import linprog
 
+from indexfund.fund.problem import problem_on
 from indexfund.market.panel import Market
-from indexfund.market.view import problem_on
-from indexfund.portfolio import methods, risk
-from indexfund.portfolio.preprocess import preprocess
+from indexfund.portfolio import methods
+from indexfund.portfolio.estimation.preselection import preprocess
+from indexfund.portfolio.methods import risk
 from indexfund.portfolio.stages import Selection
-from indexfund.report.duals import Duals
 from indexfund.report.fund_page import fund_page
+from indexfund.report.sections.duals import Duals
 from indexfund.schemas.fund import Fund, MethodName
 from tests.report.results import TABLES, block, blocks, replayed, section
 

@@ -8,14 +8,14 @@ import polars as pl
 import pytest
 from plotly.graph_objects import Figure
 
-from indexfund.fund.cash import record_cash
+from indexfund.fund.books.cash import record_cash
 from indexfund.fund.export import live_result
 from indexfund.market.synthetic import synthetic_tables
 from indexfund.report.blocks import Chart
 from indexfund.report.fund_page import fund_page
 from indexfund.report.page import report_html
-from indexfund.report.performance import difference_sources
-from indexfund.report.returns import Returns
+from indexfund.report.sections.performance import difference_sources
+from indexfund.report.sections.returns import Returns
 from tests.fund.conftest import Desk
 from tests.markets import random_closes, tables_of
 from tests.report.results import TABLES, block, blocks, ordinary, renamed, replayed, section, series

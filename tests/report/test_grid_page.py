@@ -9,9 +9,9 @@ from plotly.graph_objects import Figure
 
 from indexfund.fund.results import read_result, write_result
 from indexfund.report.blocks import Chart
-from indexfund.report.grid import read_grid
-from indexfund.report.grid_page import grid_page
-from indexfund.report.returns import Returns
+from indexfund.report.grid.combinations import read_grid
+from indexfund.report.grid.page import grid_page
+from indexfund.report.sections.returns import Returns
 from tests.report.results import block, blocks, section, write_grid
 
 IMPOSSIBLE = {"limits": {"max_weight": 0.01}}

@@ -41,7 +41,9 @@ def decided(monkeypatch):
 @pytest.fixture
 def no_prefect(monkeypatch):
     """Call it, and any later start of Prefect fails the test."""
-    return lambda: monkeypatch.setattr("indexfund.flows.runtime.prefect_running", lambda home: pytest.fail("started"))
+    return lambda: monkeypatch.setattr(
+        "indexfund.orchestration.runtime.prefect_running", lambda home: pytest.fail("started")
+    )
 
 
 def interrupt(backfill, decided, *words, after):

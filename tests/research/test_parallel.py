@@ -133,7 +133,9 @@ def test_ctrl_c_stops_the_workers_quietly(launch):
 def test_a_killed_worker_fails_its_own_combination_only(backfill, expected):
     def kill_a_worker():
         wait_until(lambda: any(OUT.glob(".unfinished/*/0001.json")))
-        workers = [child for child in psutil.Process().children() if "indexfund.research.worker" in child.cmdline()]
+        workers = [
+            child for child in psutil.Process().children() if "indexfund.research.workers.process" in child.cmdline()
+        ]
         workers[0].kill()
 
     threading.Thread(target=kill_a_worker, daemon=True).start()

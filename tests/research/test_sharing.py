@@ -4,7 +4,7 @@ from indexfund import sharing
 from indexfund.market import checks, view
 from indexfund.market.panel import Market
 from indexfund.research.grid import Combination
-from indexfund.research.job import Job, Replayer
+from indexfund.research.workers.job import Job, Replayer
 from indexfund.sharing import SharedWork, shared
 from tests.markets import fund_of
 from tests.research.synthetic import END, START, TABLES

@@ -38,11 +38,11 @@ def run(args: argparse.Namespace) -> None:
 
 def _backfill(args: argparse.Namespace) -> "Outcome":
     """Prefect starts only for a sound request that has something left to run."""
-    from indexfund.flows.runtime import prefect_running
+    from indexfund.orchestration.runtime import prefect_running
     from indexfund.research.grid import parse_grid
     from indexfund.research.plan import plan_backfill
     from indexfund.research.run import running
-    from indexfund.research.where import require_a_place_to_run
+    from indexfund.research.workers.placement import require_a_place_to_run
     from indexfund.schemas.fund_file import parse_setting
     from indexfund.storage.home import Home
 

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from indexfund.fund.cash import record_cash
+    from indexfund.fund.books.cash import record_cash
     from indexfund.fund.live import LiveFund
     from indexfund.market.store import load_market
     from indexfund.schemas.fund_file import load_fund

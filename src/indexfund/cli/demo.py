@@ -10,8 +10,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from indexfund import demo
     from indexfund.cli.rebalance import show
-    from indexfund.flows.runtime import prefect_running
     from indexfund.monitoring.plan import Plan, save_plan
+    from indexfund.orchestration.runtime import prefect_running
     from indexfund.storage.home import Home
 
     home = Home.open(Home.locate(args.home).root / "demo")

@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from indexfund.flows.runtime import prefect_running
+    from indexfund.orchestration.runtime import prefect_running
     from indexfund.storage.home import Home
 
     files, options = _files(args), reading_options(args)

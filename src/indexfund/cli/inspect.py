@@ -7,9 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from indexfund.cli.reading_options import add_reading_options, reading_options
-from indexfund.market.reading.options import KINDS, OPTIONS_FILE, ReadOptions, save_options, saved_options
-from indexfund.market.reading.reading import Reading, UnknownKindError
-from indexfund.market.reading.table import read_table
+from indexfund.reading.options import KINDS, OPTIONS_FILE, ReadOptions, save_options, saved_options
+from indexfund.reading.reading import Reading, UnknownKindError
+from indexfund.reading.table import read_table
 from indexfund.schemas.errors import InputError
 from indexfund.storage.frames import FORMULA_START, spreadsheet_csv
 from indexfund.wording import counted
@@ -58,7 +58,7 @@ def _read(path: Path, options: ReadOptions) -> Reading:
 def _validated(reading: Reading) -> pl.DataFrame:
     if reading.kind == "holdings":  # never stored: reconcile holds it against the books
         return reading.frame.drop("source", "line")
-    from indexfund.market.validation import validated  # pandera is slow to import, and --help does without
+    from indexfund.market.ingest.validation import validated  # pandera is slow to import, and --help does without
 
     table = validated(reading.kind, reading.frame)
     if repeats := reading.frame.height - table.height:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from indexfund.market.reading.options import OPTIONS_FILE, ReadOptions, checked_options
+from indexfund.reading.options import OPTIONS_FILE, ReadOptions, checked_options
 from indexfund.schemas.errors import InputError
 
 

@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from indexfund.flows.runtime import prefect_running
+    from indexfund.orchestration.runtime import prefect_running
     from indexfund.schemas.fund_file import load_fund
     from indexfund.storage.home import Home
 
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def show(name: str, done: "Rebalanced", *, dry_run: bool = False) -> None:
-    from indexfund.fund.orders import orders_table
+    from indexfund.fund.books.orders import orders_table
     from indexfund.fund.summaries import decision_lines
     from indexfund.solvers.licence import gurobi_licence
     from indexfund.storage.frames import spreadsheet_csv

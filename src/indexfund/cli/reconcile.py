@@ -8,7 +8,7 @@ from indexfund.cli.arguments import add_fund_file, day, path
 from indexfund.cli.reading_options import add_reading_options, reading_options
 
 if TYPE_CHECKING:
-    from indexfund.fund.reconcile import Comparison, Statement
+    from indexfund.fund.books.reconcile import Comparison, Statement
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from indexfund.fund.books.reconcile import book_statement, compare, read_statement
     from indexfund.fund.live import LiveFund
-    from indexfund.fund.reconcile import book_statement, compare, read_statement
     from indexfund.market.store import load_market
     from indexfund.schemas.fund_file import load_fund
     from indexfund.storage.home import Home

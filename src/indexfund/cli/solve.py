@@ -13,7 +13,7 @@ from indexfund.schemas.errors import InputError
 # numpy and the maths are imported once the clock runs, so that the time limit covers them.
 if TYPE_CHECKING:
     from indexfund.arrays import Floats
-    from indexfund.portfolio.orlib.instance import Answer, Instance
+    from indexfund.orlib.instance import Answer, Instance
 
 USUAL_PERIODS = 146
 _BASIS_POINTS = 10_000
@@ -37,8 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     started = time.monotonic()
-    from indexfund.portfolio.orlib.instance import Instance
-    from indexfund.portfolio.orlib.timed import solve_by
+    from indexfund.orlib.instance import Instance
+    from indexfund.orlib.timed import solve_by
 
     index, prices, lot_weights = _read(args)
     instance = Instance(prices[: args.periods], index[: args.periods], args.max_stocks, lot_weights)
@@ -56,7 +56,7 @@ def _read(args: argparse.Namespace) -> tuple["Floats", "Floats", "Floats | None"
     """The index and the prices over their values in period T, and the weight of one lot if lots are whole."""
     import numpy as np
 
-    from indexfund.market.orlib import read_orlib
+    from indexfund.reading.formats.orlib_text import read_orlib
 
     if args.lot_size and not args.capital:
         raise InputError("--lot-size needs --capital: without a fund's value, holdings are fractions.")

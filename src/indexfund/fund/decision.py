@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from indexfund.fund.orders import Trade
+from indexfund.fund.books.orders import Trade
 from indexfund.storage.records import Record
 
 STALE_SALE = "is sold at its last close"  # the words by which such a sale is found among the notes

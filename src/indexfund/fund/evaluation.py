@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from indexfund.arrays import Floats
-from indexfund.fund.ledger import Day
+from indexfund.fund.books.ledger import Day
 from indexfund.market.panel import periods_per_year
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import polars as pl
 
-from indexfund.fund.books import Books, books_on
+from indexfund.fund.books.journal import Entry, Kind, append_entry, read_journal
+from indexfund.fund.books.orders import orders_table
+from indexfund.fund.books.rebuild import Books, books_on
 from indexfund.fund.decision import Decision, Month
-from indexfund.fund.journal import Entry, Kind, append_entry, read_journal
-from indexfund.fund.orders import orders_table
 from indexfund.market.calendar import month_ends, month_number
 from indexfund.market.panel import Market
 from indexfund.schemas.errors import InputError

@@ -9,15 +9,16 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from indexfund.fund.books.ledger import Ledger
+from indexfund.fund.books.orders import cash_after, trades_for
 from indexfund.fund.decision import STALE_SALE, Decision, Month
 from indexfund.fund.evaluation import outcomes
-from indexfund.fund.ledger import Ledger
-from indexfund.fund.orders import cash_after, trades_for
+from indexfund.fund.problem import EXCLUDED, problem_on
 from indexfund.market.panel import Market
 from indexfund.market.size import require_size
-from indexfund.market.view import EXCLUDED, STALE_DAYS, problem_on
+from indexfund.market.view import STALE_DAYS
 from indexfund.portfolio.chain import one_thread
-from indexfund.portfolio.forecast import forecast
+from indexfund.portfolio.estimation.forecast import forecast
 from indexfund.portfolio.stages import Problem, Target
 from indexfund.schemas.fund import Fund
 from indexfund.wording import some_of

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
-from indexfund.fund.ledger import Ledger
 from indexfund.fund.month import close_month, open_month
 from indexfund.fund.results import Result, findings_in, result_of
 from indexfund.market.calendar import month_ends

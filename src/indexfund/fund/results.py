@@ -12,9 +12,9 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import parquet
 
+from indexfund.fund.books.ledger import Day, Ledger
 from indexfund.fund.decision import Decision, Month
 from indexfund.fund.evaluation import outcome, outcomes, turnover_of
-from indexfund.fund.ledger import Day, Ledger
 from indexfund.market.checks import Finding, check_market
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import Fund

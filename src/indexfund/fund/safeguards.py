@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
-from indexfund.fund.ledger import Ledger
 from indexfund.fund.live import LiveFund
 from indexfund.market.checks import Finding
 from indexfund.market.panel import Market

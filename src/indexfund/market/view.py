@@ -1,6 +1,7 @@
 """The market as it was known at one day's close. This is all that a decision sees."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,73 +10,40 @@ import polars as pl
 from indexfund.arrays import Floats, Mask
 from indexfund.market.history import adjusted_history
 from indexfund.market.panel import Market, periods_per_year
-from indexfund.portfolio.stages import Problem
 from indexfund.schemas.errors import InputError
-from indexfund.schemas.fund import Fund
 from indexfund.sharing import shared
 
 STALE_DAYS = 20
-LEAST_QUOTED_SHARE = 0.6  # of the window; with fewer quotes a stock looks calmer than it is
-
-NO_QUOTE = "no quote today"
-SHORT_HISTORY = "too little history"
-EXCLUDED = "excluded by the fund file"
 
 
-def problem_on(
-    market: Market,
-    day: int,
-    fund: Fund,
-    shares: Mapping[str, int],
-    cash: float,
-    flow: float = 0.0,
-    past_forecasts: Sequence[tuple[float, float]] = (),
-    *,
-    sell_stale: bool = False,
-) -> tuple[Problem, dict[str, str]]:
-    """The rebalance of row `day`, and the members that may not be bought, each with the reason.
+@dataclass(frozen=True)
+class View:
+    """Each array has an entry, or a column, for every stock of the market."""
 
-    With `sell_stale`, a holding with no quote for `STALE_DAYS` is sold at its last close instead of staying frozen.
-    """
-    require_history(market, day, fund.window)
-    first = day - fund.window
-    history, quoted = adjusted_history(market, first, day, total_return=fund.index_kind == "total_return")
-    held = np.array([shares.get(ticker, 0) for ticker in market.tickers], dtype=np.int64)
-    for column in np.flatnonzero(held):  # the fit and the ledger must value a holding alike
-        history[-1, column] = market.last_close(day, market.tickers[column])
+    history: Floats  # the window's closes, adjusted to end at today's; gaps filled, NaN before listing
+    quoted: Mask  # which of those were really quoted
+    index: Floats
+    periods_per_year: int
+    member: Mask
+    stale: Mask
+    caps: Floats  # NaN where unknown
+
+
+def view_on(market: Market, day: int, window: int, *, total_return: bool) -> View:
+    require_history(market, day, window)
+    first = day - window
+    history, quoted = adjusted_history(market, first, day, total_return=total_return)
     stale = day - market.last_quoted[day] >= STALE_DAYS
     caps = _latest_caps(market, day)
-    member = members_on(market, day) & ~np.isnan(history[-1]) & ~_gone(market, day, stale, caps)
-    barred = {
-        NO_QUOTE: np.isnan(market.closes[day]),
-        SHORT_HISTORY: np.isnan(history[0]) | (quoted.mean(axis=0) < LEAST_QUOTED_SHARE),
-        EXCLUDED: _named(market, fund.limits.exclude),
-    }
-    eligible = member & ~np.logical_or.reduce(list(barred.values()))
-    left_out = {market.tickers[i]: reason for reason, mask in barred.items() for i in np.flatnonzero(mask & member)}
-    if not eligible.any() and not held.any():
-        raise InputError(_nothing_to_buy(market, day, fund, left_out))
-    seen = np.flatnonzero(member | (held > 0))
-    tickers = tuple(market.tickers[column] for column in seen)
-    sectors, lot_sizes = _by_ticker(market, "sectors", "sector"), _by_ticker(market, "lots", "lot_size")
-    problem = Problem(
-        fund=fund,
-        tickers=tickers,
-        history=np.ascontiguousarray(history[:, seen]),
+    return View(
+        history=history,
+        quoted=quoted,
         index=market.index[first : day + 1].copy(),
-        periods_per_year=periods_per_year(market.dates[first], market.dates[day], fund.window + 1),
-        caps=_caps_on(market, day, tickers, caps),
-        sectors=tuple(sectors.get(ticker) or "" for ticker in tickers) if sectors else None,
-        member=member[seen],
-        eligible=eligible[seen],
-        frozen=((held > 0) & barred[NO_QUOTE] & ~(stale & sell_stale))[seen],
-        lot_sizes=np.array([lot_sizes.get(ticker, fund.lot_size) for ticker in tickers], dtype=np.int64),
-        shares=held[seen],
-        cash=cash,
-        flow=flow,
-        past_forecasts=tuple(past_forecasts),
+        periods_per_year=periods_per_year(market.dates[first], market.dates[day], window + 1),
+        member=members_on(market, day) & ~np.isnan(history[-1]) & ~_gone(market, day, stale, caps),
+        stale=stale,
+        caps=_caps_on(market, day, caps),
     )
-    return problem, dict(sorted(left_out.items()))
 
 
 def members_on(market: Market, day: int) -> Mask:
@@ -83,7 +51,7 @@ def members_on(market: Market, day: int) -> Mask:
         return np.ones(len(market.tickers), dtype=bool)
     today = market.dates[day]
     current = (pl.col("start") <= today).fill_null(True) & (pl.col("end") > today).fill_null(True)
-    return _named(market, market.tables["members"].filter(current)["ticker"].to_list())
+    return named(market, market.tables["members"].filter(current)["ticker"].to_list())
 
 
 def require_history(market: Market, day: int, window: int) -> None:
@@ -96,13 +64,13 @@ def require_history(market: Market, day: int, window: int) -> None:
     )
 
 
-def _named(market: Market, tickers: Sequence[str]) -> Mask:
+def named(market: Market, tickers: Sequence[str]) -> Mask:
     mask = np.zeros(len(market.tickers), dtype=bool)
     mask[[market.columns[ticker] for ticker in tickers if ticker in market.columns]] = True
     return mask
 
 
-def _by_ticker(market: Market, table: str, column: str) -> dict[str, Any]:
+def by_ticker(market: Market, table: str, column: str) -> dict[str, Any]:
     return dict(market.tables[table].select("ticker", column).iter_rows()) if table in market.tables else {}
 
 
@@ -119,20 +87,18 @@ def _latest_caps(market: Market, day: int) -> dict[str, tuple[int, float]]:
 def _gone(market: Market, day: int, stale: Mask, caps: Mapping[str, tuple[int, float]]) -> Mask:
     """A long silence means that a stock has left the index, unless a recent cap shows that it is only halted."""
     recent = [ticker for ticker, (stated, _) in caps.items() if day - stated < STALE_DAYS]
-    return stale & ~_named(market, recent)
+    return stale & ~named(market, recent)
 
 
 @shared
-def _caps_on(
-    market: Market, day: int, tickers: tuple[str, ...], latest: Mapping[str, tuple[int, float]]
-) -> Floats | None:
+def _caps_on(market: Market, day: int, latest: Mapping[str, tuple[int, float]]) -> Floats:
     """Each stock's latest cap, moved with its price since."""
-    caps = np.full(len(tickers), np.nan)
-    for position, ticker in enumerate(tickers):
-        if ticker in latest:
+    caps = np.full(len(market.tickers), np.nan)
+    for position, ticker in enumerate(market.tickers):
+        if ticker in latest and market.last_quoted[day, position] >= 0:
             stated, cap = latest[ticker]
             caps[position] = cap * _price_change(market, ticker, stated, day)
-    return None if np.isnan(caps).all() else caps
+    return caps
 
 
 def _price_change(market: Market, ticker: str, since: int, day: int) -> float:
@@ -140,12 +106,3 @@ def _price_change(market: Market, ticker: str, since: int, day: int) -> float:
     if last_quoted[since] < 0:
         since = int(np.argmax(last_quoted >= 0))
     return market.last_close(day, ticker) * market.split_ratio(ticker, since, day) / market.last_close(since, ticker)
-
-
-def _nothing_to_buy(market: Market, day: int, fund: Fund, left_out: dict[str, str]) -> str:
-    opening = f"No stock can be bought on {market.dates[day]}"
-    if not left_out:
-        return f"{opening}: no member of the index has a price. Check the dates and tickers of prices and members."
-    reasons = list(left_out.values())
-    counts = ", ".join(f"{reason} ({reasons.count(reason)})" for reason in dict.fromkeys(reasons))
-    return f"{opening}: {counts}. Ingest more prices, start later, or shorten window = {fund.window}."

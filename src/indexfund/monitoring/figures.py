@@ -13,7 +13,7 @@ from indexfund.market.calendar import RECENT_DATES
 from indexfund.market.exchange import trading_days
 from indexfund.market.panel import Market, periods_per_year
 from indexfund.market.store import load_market
-from indexfund.market.versions import Version, latest_version
+from indexfund.market.store.versions import Version, latest_version
 from indexfund.monitoring.files import load, monitoring_folder, save
 from indexfund.monitoring.month_end import MonthEnd, next_month_end
 from indexfund.monitoring.plan import Plan

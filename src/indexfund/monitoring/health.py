@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from indexfund.fund.live import LiveFund
-from indexfund.market.versions import Version, latest_version
+from indexfund.market.store.versions import Version, latest_version
 from indexfund.monitoring.figures import FundFigures, fund_figures
 from indexfund.monitoring.inbox import Arrival, SetAside, arrivals, files_set_aside
 from indexfund.monitoring.plan import Plan, load_plan

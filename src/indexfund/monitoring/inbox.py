@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from indexfund.market.reading import OPTIONS_FILE
+from indexfund.reading import OPTIONS_FILE
 from indexfund.storage.atomic import explained, make_folder, write_file
 from indexfund.storage.home import Home
 

@@ -7,8 +7,8 @@ from functools import cache
 import scipy.linalg  # noqa: F401  # loads scipy's own BLAS, so that the controller finds it
 from threadpoolctl import ThreadpoolController
 
+from indexfund.portfolio.estimation.preselection import preprocess
 from indexfund.portfolio.methods import relax, select
-from indexfund.portfolio.preprocess import preprocess
 from indexfund.portfolio.rounding import round_to_lots
 from indexfund.portfolio.stages import Problem, Target
 

@@ -4,15 +4,15 @@ import polars as pl
 
 from indexfund.fund.results import Result
 from indexfund.report.blocks import Flag, Page, Tile
-from indexfund.report.cautions import cautions, flags
 from indexfund.report.formats import UNKNOWN, basis_points, brief_money, day, percent, period_name
-from indexfund.report.holdings import holdings, latest
-from indexfund.report.performance import difference_sources, keeps_dividends, performance
-from indexfund.report.provenance import SIMULATED, is_synthetic, provenance
-from indexfund.report.reasons import reasons
-from indexfund.report.returns import Returns
-from indexfund.report.tracking import tracking
-from indexfund.report.trading import trading
+from indexfund.report.sections.cautions import cautions, flags
+from indexfund.report.sections.holdings import holdings, latest
+from indexfund.report.sections.performance import difference_sources, keeps_dividends, performance
+from indexfund.report.sections.provenance import SIMULATED, is_synthetic, provenance
+from indexfund.report.sections.reasons import reasons
+from indexfund.report.sections.returns import Returns
+from indexfund.report.sections.tracking import tracking
+from indexfund.report.sections.trading import trading
 from indexfund.wording import counted
 
 KINDS = {"backfill": "Backfill report", "fit": "Portfolio report"}

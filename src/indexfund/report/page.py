@@ -4,8 +4,8 @@ from pathlib import Path
 
 from indexfund.fund.results import Result
 from indexfund.report.fund_page import fund_page
-from indexfund.report.grid import EXPERIMENTS, read_grid
-from indexfund.report.grid_page import grid_page
+from indexfund.report.grid.combinations import EXPERIMENTS, read_grid
+from indexfund.report.grid.page import grid_page
 from indexfund.report.render import render
 from indexfund.storage.atomic import write_file
 

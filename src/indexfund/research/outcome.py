@@ -10,7 +10,7 @@ from indexfund.fund.decision import STALE_SALE
 from indexfund.fund.results import Result
 from indexfund.fund.summaries import result_lines
 from indexfund.research.experiments import ranking_lines
-from indexfund.research.job import as_failure
+from indexfund.research.workers.job import as_failure
 from indexfund.schemas.errors import IndexFundError
 from indexfund.wording import counted
 

@@ -10,7 +10,7 @@ from indexfund.fund.replay import replay_days
 from indexfund.market.panel import Market
 from indexfund.market.size import require_size
 from indexfund.market.store import load_market
-from indexfund.market.versions import latest_version, read_version
+from indexfund.market.store.versions import latest_version, read_version
 from indexfund.research.grid import Combination, combinations
 from indexfund.research.provenance import fingerprint_until, provenance
 from indexfund.schemas.errors import InputError

@@ -16,11 +16,11 @@ from indexfund.research import output
 from indexfund.research.checkpoints import Checkpoints
 from indexfund.research.experiments import experiments_table
 from indexfund.research.grid import Combination
-from indexfund.research.job import Job, as_failure
 from indexfund.research.outcome import Outcome, PartlyFailedError, grid_findings, result_findings, with_report
 from indexfund.research.plan import Plan
 from indexfund.research.progress import Progress
 from indexfund.research.provenance import same_origin, what_changed
+from indexfund.research.workers.job import Job, as_failure
 from indexfund.schemas.errors import IndexFundError
 from indexfund.storage.atomic import locked, make_folder, remove_partial_writes, write_file
 from indexfund.storage.frames import parquet_bytes

@@ -1,0 +1,1 @@
+"""The journal, the ledger, orders and fills, and reconciliation."""

@@ -1,0 +1,71 @@
+"""How new rows join a stored table: by key, and the later file wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from indexfund.market.faults import LOCATION, Fault, refuse
+from indexfund.market.ingest.validation import contradictions
+from indexfund.market.keys import in_key_order
+from indexfund.market.store import Parts, changed_closes, concatenated, in_parts
+from indexfund.schemas.tables import TABLES
+
+
+@dataclass(frozen=True)
+class Change:
+    """What an ingest did to one table, in rows."""
+
+    added: int
+    changed: int
+    withdrawn: int
+    examples: pl.DataFrame  # each changed row's key, with `old` and `new`
+
+
+def merged(kind: str, stored: Parts, rows: pl.DataFrame) -> Parts:
+    key = TABLES[kind].key
+    if stored and kind in ("members", "actions"):
+        refuse(kind, _against_stored(kind, _upsert(concatenated(stored), rows, key)))
+    incoming = in_parts(kind, rows.drop(LOCATION, strict=False))
+    return stored | {part: _upsert(stored[part], new, key) if part in stored else new for part, new in incoming.items()}
+
+
+def without(kind: str, stored: Parts, rows: pl.DataFrame) -> Parts:
+    """Withdraw the rows with these keys, whatever their values."""
+    keys = rows.select(TABLES[kind].key)
+    kept = {part: _others(frame, keys, keys.columns) for part, frame in stored.items()}
+    return {part: frame for part, frame in kept.items() if frame.height}
+
+
+def change(kind: str, before: Parts, after: Parts) -> Change:
+    key = TABLES[kind].key
+    (value,) = (name for name in TABLES[kind].types if name not in key)
+    differences, withdrawn = [], 0
+    for part, old in before.items():
+        new = after.get(part, old.clear())
+        if old.equals(new):
+            continue
+        withdrawn += _others(old, new, key).height
+        if kind == "prices":
+            differences.append(changed_closes(old, new).drop_nulls("new"))
+        else:
+            both = old.select(*key, old=value).join(new.select(*key, new=value), on=key, nulls_equal=True)
+            differences.append(both.filter(pl.col("old").ne_missing(pl.col("new"))).sort(key))
+    examples = pl.concat(differences) if differences else pl.DataFrame()
+    growth = sum(frame.height for frame in after.values()) - sum(frame.height for frame in before.values())
+    return Change(growth + withdrawn, examples.height, withdrawn, examples)
+
+
+def _upsert(old: pl.DataFrame, new: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    if old.equals(new):
+        return old
+    return in_key_order(pl.concat([_others(old, new, key), new], how="diagonal"), key)
+
+
+def _others(rows: pl.DataFrame, these: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    return rows.join(these.select(key), on=key, how="anti", nulls_equal=True, maintain_order="left")
+
+
+def _against_stored(kind: str, both: pl.DataFrame) -> list[Fault]:
+    remedy = f"; if the stored row is the wrong one, use --withdraw {kind} or --replace {kind}"
+    return [Fault(fault.problem + remedy, fault.rows) for fault in contradictions(kind, both)]

@@ -1,0 +1,1 @@
+"""Prefect's plumbing: the embedded server, its database, supervision and alerts."""

@@ -1,0 +1,1 @@
+"""The region that the fund's limits allow, and their conflicts."""

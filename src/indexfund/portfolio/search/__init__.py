@@ -1,0 +1,1 @@
+"""The swap search and its quadratic program, which methods share."""

@@ -1,0 +1,160 @@
+"""Why these stocks: the latest rebalance, explained from its dual prices."""
+
+import math
+
+import polars as pl
+
+from indexfund.fund.results import Result
+from indexfund.market.panel import periods_per_year
+from indexfund.report.blocks import Block, Chart, Section, Table, Text
+from indexfund.report.figures import ACCENT, FUND, columns, over_time
+from indexfund.report.formats import basis_points, day, dotted, number, percent, period_name
+from indexfund.report.sections.duals import UNIT_STEPS, Duals
+from indexfund.report.sections.holdings import latest
+from indexfund.wording import counted, some_of
+
+NO_DUALS = "It follows a rule and fits nothing, so it has no dual prices to say which days, stocks or limits matter."
+METHODS = {
+    "goal": "The goal method picks the stocks and weights that follow today's index most closely through recent "
+    "history, for the least trading.",
+    "published": "The published method picks the shares whose value would have stayed nearest to the index's level "
+    "through recent history.",
+    "risk": "The risk method picks the stocks and weights with the least estimated risk against the index, for the "
+    "least trading. It fits a risk model, so no single day has a price.",
+    "largest": f"The largest method holds the index's largest stocks in proportion to their size. {NO_DUALS}",
+    "stratified": f"The stratified method gives each sector its index weight, in its largest stocks. {NO_DUALS}",
+}
+RULES = ("largest", "stratified")
+PRICED_LIMITS = ("limits.max_weight", "limits.max_turnover", "limits.sector_band", "max_lots", "beta_one")
+LISTED = 6
+LEAST_SHOWN = 0.5e-6  # rounds to 0.01 bp
+TIE = 0.999
+
+
+def reasons(result: Result) -> Section:
+    method, duals = result.rebalances["method"][-1], Duals.of(result)
+    lead, blocks = METHODS[method], [_largest_left_out(result), _rounding(result)]
+    if method not in RULES:
+        lead += (
+            f" Its fit of {day(result.rebalances['date'][-1])} also gives dual prices: rough estimates of what one "
+            "small change would gain. They do not add up, or hold for a large change. 1 bp is 0.01%."
+        )
+        blocks = [_helpful(duals, method), blocks[0], _limits(result, duals, method), blocks[1]]
+    return Section("why", "Why these stocks", lead, [_days(duals.days, method), *blocks] if len(duals.days) else blocks)
+
+
+def _days(days: pl.DataFrame, method: str) -> Block:
+    unit = period_name(periods_per_year(days["day"][0], days["day"][-1], days.height))
+    title, strength = f"Which {unit}s pull the fit", days["pull"].abs()
+    if not strength.sum():
+        return Text(title, [f"None: the portfolio matches the index on every {unit} that the fit saw."])
+    caption = (
+        f"The fit replays this portfolio through the last {counted(days.height, unit)}. The longer a bar, the more a "
+        f"miss on that {unit} counts, and the harder it pulls on the weights. "
+    )
+    if (tied := int((strength >= TIE).sum())) > 3:
+        caption += f"No single {unit} decides: {tied:,} share the strongest pull."
+    else:
+        strongest = days.sort(strength, descending=True, maintain_order=True).head(3)["day"]
+        caption += f"The strongest are {', '.join(map(day, strongest))}."
+    if method == "goal":
+        recent = float(strength.tail(math.ceil(days.height / 4)).sum()) / float(strength.sum())
+        caption += (
+            f" Recent and calm {unit}s count most, so that one shock cannot choose the stocks: the latest quarter of "
+            f"the {unit}s has {percent(recent, decimals=0)} of the pull."
+        )
+    colours = [FUND if pull > 0 else ACCENT for pull in days["pull"]]
+    figure = over_time([columns("Pull", days["day"], days["pull"], colours)], "+.2f", height=190, dtick=1)
+    above, below = ("above", "below") if method == "published" else ("ahead of", "behind")
+    legend = [(f"Index {above} this portfolio, or level", FUND), (f"Index {below} it, or level", ACCENT)]
+    return Chart(title, caption, figure, legend)
+
+
+def _helpful(duals: Duals, method: str) -> Block:
+    title, step = "Left-out stocks that would help most", f"{duals.step * 100:g}%"
+    if duals.stocks.is_empty():
+        return Text(title, ["None of the stocks considered would improve the fit by enough to be bought."], half=True)
+    if not duals.is_credible(duals.stocks["gain"][0]):
+        return Text(title, ["The limits leave the weights too little room for a reliable figure."], half=True)
+    measure = "the mean distance from the index's level" if method == "published" else "tracking error a year"
+    caption = f"The fall in {measure} if the fund could put {step} of its value into one more stock"
+    caption += "." if method == "published" else " from the shortlist, less an allowance for the trading."
+    rows = [
+        [ticker, percent(weight), _gain(gain)]
+        for ticker, weight, gain in duals.stocks.select("ticker", "index_weight", "gain").head(LISTED).iter_rows()
+    ]
+    return Table(title, caption, ["Stock", "Index weight", "Gain"], rows, "pnn", half=True)
+
+
+def _largest_left_out(result: Result) -> Block:
+    title = "Largest index stocks not held"
+    out = latest(result.candidates, result).filter(pl.col("member") & (pl.col("shares") == 0))
+    if out.is_empty():
+        return Text(title, ["The fund holds every member of the index that has prices."], half=True)
+    reason = pl.coalesce(
+        "left_out",
+        pl.when(pl.col("relaxed_weight") > 0).then(pl.lit("picked, but rounded to no lots")),
+        pl.when("candidate").then(pl.lit("on the shortlist, not picked")).otherwise(pl.lit("not on the shortlist")),
+    )
+    largest = out.sort("index_weight", "ticker", descending=[True, False]).head(LISTED)
+    rows = [
+        [name, percent(weight), why] for name, weight, why in largest.select("ticker", "index_weight", reason).rows()
+    ]
+    share = percent(float(out["index_weight"].sum()), decimals=1)
+    caption = f"The fund leaves out {counted(out.height, 'member')}, or {share} of the index."
+    caption += " The stocks that it holds stand in for them."
+    return Table(title, caption, ["Stock", "Index weight", "Why"], rows, "pnp", half=True)
+
+
+def _limits(result: Result, duals: Duals, method: str) -> Block:
+    title, settings = "What each binding limit costs", dotted(result.summary["settings"])
+    unpriced = "Exclusions, a cash buffer and the number of stocks are not priced here."
+    if duals.limits:
+        rows = [
+            [*_limit_and_slack(name, duals.step), _gain(gain) if duals.is_credible(gain, name) else "not reliable"]
+            for name, gain in duals.limits.items()
+        ]
+        caption = f"The fall in tracking error a year with the same stocks and a little more room. {unpriced}"
+        return Table(title, caption, ["Limit", "Eased by", "Gain"], rows, "pnn", shown=LISTED, half=True)
+    if all(settings[key] is None or settings[key] is False for key in PRICED_LIMITS):
+        return Text(title, [f"The fund sets no limit on weights, sectors or turnover. {unpriced}"], half=True)
+    if method == "published":
+        return Text(title, ["This method meets the fund's limits without pricing them."], half=True)
+    return Text(title, [f"No limit held back the weights of these stocks. {unpriced}"], half=True)
+
+
+def _limit_and_slack(name: str, step: float) -> tuple[str, str]:
+    key, _, sector = name.partition(": ")
+    plain = {
+        "max_weight": "Largest weight of a stock",
+        "max_turnover": "Turnover",
+        "sector_band": f"Sector band, {sector}",
+        "max_lots": "Most lots of a stock",
+        "beta_one": "Beta of 1",
+    }
+    slack = f"{UNIT_STEPS[key]:g}" if key in UNIT_STEPS else f"{step * 100:g}% of the fund"
+    return plain.get(key, name), slack
+
+
+def _rounding(result: Result) -> Block:
+    rebalances, stocks = result.rebalances, latest(result.candidates, result)
+    before, after = rebalances["predicted_before_rounding"], rebalances["predicted_tracking_error"]
+    change = after[-1] - before[-1]
+    effect = f"{'added' if change > 0 else 'took off'} {_gain(abs(change))}"
+    if abs(change) < LEAST_SHOWN:
+        effect = "made no measurable difference"
+    paragraphs = [
+        f"With fractions of a lot, predicted tracking error would be {percent(before[-1])} a year. In whole lots it "
+        f"is {percent(after[-1])}: rounding {effect}."
+    ]
+    if rebalances.height > 1:
+        mean = float((after - before).sum()) / rebalances.height
+        paragraphs[0] += f" The mean effect over all {rebalances.height:,} rebalances is {basis_points(mean, '+', 2)}."
+    paragraphs.append(f"Cash left after the orders is {number(rebalances['cash_after'][-1], 2)}.")
+    if lost := stocks.filter(pl.col("relaxed_weight") > 0, pl.col("shares") == 0)["ticker"].to_list():
+        paragraphs[1] += f" Picked, but rounded to no lots: {some_of(lost)}."
+    return Text("What rounding to lots cost", paragraphs, half=True)
+
+
+def _gain(fraction: float) -> str:
+    return basis_points(fraction, decimals=2) if fraction >= LEAST_SHOWN else "under 0.01 bp"

@@ -1,0 +1,1 @@
+"""The processes that replay a grid's combinations."""

@@ -1,0 +1,35 @@
+import importlib
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+RELEASED = [line.split() for line in Path(__file__).with_name("modules-0.1.txt").read_text().splitlines()]
+
+
+def test_every_released_module_imports_with_its_functions_and_classes():
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        lost = [
+            f"{module}.{name}"
+            for module, *names in RELEASED
+            for name in ("__name__", *names)
+            if not hasattr(importlib.import_module(module), name)
+        ]
+    assert lost == []
+
+
+@pytest.mark.parametrize(
+    ("statement", "warning"),
+    [
+        ("from indexfund.market.reading import read_table", "has moved to indexfund.reading"),
+        ("from indexfund.market.reading import *; read_table", "has moved to indexfund.reading"),
+        ("from indexfund.portfolio import largest; largest.select", "has moved to indexfund.portfolio.methods.largest"),
+        ("from indexfund.market.view import problem_on", "is now indexfund.fund.problem.problem_on"),
+        ("from indexfund.market.store import changed_prices, load_market", None),
+    ],
+)
+def test_a_script_is_told_the_new_place(statement, warning):
+    done = subprocess.run([sys.executable, "-c", statement], capture_output=True, text=True, check=True)
+    assert warning in done.stderr if warning else not done.stderr
