@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-MethodName = Literal["goal", "published", "risk", "largest", "stratified"]
+MethodName = Literal["goal", "published", "risk", "largest", "stratified", "by_country", "duration"]
 SolverName = Literal["auto", "gurobi", "highs"]
 Money = TypeVar("Money", float, NDArray[np.float64])
 
@@ -20,19 +20,38 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+class Execution(Section):
+    """How orders become fills where no broker reports them."""
+
+    at: Literal["close", "next_open", "next_close"] = "close"
+    slippage_bps: float = Field(default=0, ge=0, le=1_000)
+    assume_fills: bool = True
+
+
 class Costs(Section):
     """What the broker and the state charge for a trade."""
 
     commission_bps: float = Field(default=0, ge=0, le=1_000)
     sell_tax_bps: float = Field(default=0, ge=0, le=1_000)
     minimum_fee: float = Field(default=0, ge=0)
+    fx_bps: float = Field(default=0, ge=0, le=1_000)
+    withholding: float = Field(default=0, ge=0, le=1)
+    annual_fee_bps: float = Field(default=0, ge=0, le=1_000)
 
-    def of(self, value: Money) -> Money:
+    def of(self, value: Money, foreign: bool | NDArray[np.bool_] = False) -> Money:
         """The cost of trading `value`, which is negative for a sale. No trade costs nothing."""
         size = np.abs(value)
         commission = np.maximum(self.minimum_fee, size * self.commission_bps / BASIS_POINTS)
-        cost: Money = commission * (size > 0) + size * self.sell_tax_bps / BASIS_POINTS * np.less(value, 0)
+        tax = size * self.sell_tax_bps / BASIS_POINTS * np.less(value, 0)
+        cost: Money = commission * (size > 0) + tax + size * self.fx_bps / BASIS_POINTS * foreign
         return cost
+
+
+class Concentration(Section):
+    """The positions that weigh more than `above` together stay within `total`."""
+
+    above: float = Field(gt=0, le=1)
+    total: float = Field(ge=0, le=1)
 
 
 class Limits(Section):
@@ -42,6 +61,9 @@ class Limits(Section):
     max_turnover: float | None = Field(default=None, ge=0, le=1)
     cash_buffer: float = Field(default=0, ge=0, lt=1)
     sector_band: float | None = Field(default=None, ge=0, le=1)
+    country_band: float | None = Field(default=None, ge=0, le=1)
+    max_days_of_volume: float | None = Field(default=None, gt=0)
+    concentration: Concentration | None = None
     exclude: Annotated[tuple[str, ...], Field(strict=False)] = ()
 
 
@@ -57,7 +79,8 @@ class Fund(Section):
     name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")
     capital: float = Field(gt=0, le=MAX_CAPITAL)
     max_stocks: int = Field(ge=1)
-    window: int = Field(ge=2)
+    window: int = Field(default=250, ge=2)
+    memory: int = Field(default=750, ge=2)
     method: MethodName = "goal"
     solver: SolverName = "auto"
     lot_size: int = Field(default=1, ge=1, le=10**9)
@@ -67,6 +90,8 @@ class Fund(Section):
     rebalance_every: int = Field(default=1, ge=1)
     beta_one: bool = False
     max_lots: int | None = Field(default=None, ge=1)
+    required_tables: Annotated[tuple[str, ...], Field(strict=False)] = ()
+    execution: Execution = Execution()
     costs: Costs = Costs()
     limits: Limits = Limits()
     alerts: Alerts = Alerts()

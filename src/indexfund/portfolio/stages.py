@@ -5,10 +5,31 @@
 Every array with one entry a stock follows `Problem.tickers`. A weight is a share of `Problem.value`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from indexfund.arrays import Floats, Ints, Mask
+from indexfund.portfolio.limits import Region as Region
 from indexfund.schemas.fund import Fund
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Up to `fund.memory` days, and never fewer than the window, with which it ends."""
+
+    history: Floats  # (days + 1, stocks), as `Problem.history`
+    quoted: Mask  # which of those closes were really quoted
+    index: Floats
+
+
+@dataclass(frozen=True)
+class Bonds:
+    """Each bond at that day's dirty price."""
+
+    moments: Floats  # (3, bonds): the mean of t, t² and t³ over its payments, weighted by their present values
+    yields: Floats  # a fraction a year
+    durations: Floats  # modified
+    years: Floats  # to maturity
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,15 @@ class Problem:
     cash: float  # after `flow`, so negative while a withdrawal has yet to be raised
     flow: float = 0.0  # paid in since the last rebalance, less paid out
     past_forecasts: tuple[tuple[float, float], ...] = ()  # (raw forecast, realised error) of finished months
+    securities: tuple[str, ...] = ()  # the lasting identifiers, by which the books know the stocks
+    memory: Memory | None = None
+    countries: tuple[str, ...] | None = None  # "" where unknown
+    currencies: tuple[str, ...] | None = None  # of the quotes; every price here is in the index's
+    foreign: Mask | None = None  # quoted in another currency than the index's
+    volumes: Floats | None = None  # shares a day: the median of the last 20 quotes, NaN where unknown
+    bonds: Bonds | None = None
+    flows_only: bool = False  # invest idle cash or raise a withdrawal, and otherwise sell only what must go
+    own_method: Callable[["Problem"], Floats] | None = None  # a researcher's, in place of `fund.method`
 
     @property
     def closes(self) -> Floats:
@@ -47,26 +77,6 @@ class Problem:
     @property
     def is_new(self) -> bool:
         return not self.shares.any()
-
-
-@dataclass(frozen=True)
-class Region:
-    """The weights w that the ledger's rules and the fund's limits allow, before rounding.
-
-    lower <= w <= upper,  sum(w) = invested,  row_lower <= rows @ w <= row_upper,
-    sum|w - held| <= max_traded,  and at most `max_stocks` weights above zero.
-    """
-
-    lower: Floats  # above zero only where frozen
-    upper: Floats  # zero where a stock may not be held
-    invested: float
-    rows: Floats  # (limits, stocks)
-    row_lower: Floats
-    row_upper: Floats
-    row_names: tuple[str, ...]
-    max_traded: float | None
-    feasible_weights: Floats  # one portfolio inside the region, so that a solver always has a start
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from indexfund.schemas.errors import InputError, StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, Any]
 
@@ -22,7 +23,8 @@ def encode_record(record: Record) -> bytes:
     return json.dumps({**body, "checksum": _checksum_of(body)}, indent=1, ensure_ascii=False).encode() + b"\n"
 
 
-def read_record(path: Path) -> Record:
+def read_record(path: Path, from_version_1: Callable[[Record], Record] | None = None) -> Record:
+    """An older record is migrated as it is read. Its file stays as it is."""
     try:
         body = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
@@ -32,8 +34,7 @@ def read_record(path: Path) -> Record:
     require_known_format(path, body.get("format_version"))
     if body.pop("checksum", None) != _checksum_of(body):
         raise damaged(path, "its checksum does not match")
-    del body["format_version"]
-    return body
+    return from_version_1(body) if body.pop("format_version") == 1 and from_version_1 else body
 
 
 def read_checked(path: Path, expected_checksum: str) -> bytes:
