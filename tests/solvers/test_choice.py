@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -128,7 +129,9 @@ except InputError as error:
 
 def printed(script, **environment):
     command = [sys.executable, "-c", script]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | environment)
+    done = subprocess.run(
+        command, capture_output=True, text=True, check=True, timeout=120, env=os.environ | environment
+    )
     return done.stdout + done.stderr
 
 
@@ -147,3 +150,26 @@ def test_with_a_broken_licence_auto_uses_highs(tmp_path):
     licence.write_text("TYPE=NODE\nEXPIRATION=2020-01-01\n")
     output = printed(SOLVE_WITH_AUTO_THEN_GUROBI, GRB_LICENSE_FILE=str(licence))
     assert output.startswith("highs\nGurobi cannot start (")
+
+
+def test_a_token_server_that_never_answers_is_given_up_on(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as deaf:
+        (licence := tmp_path / "gurobi.lic").write_text(f"TOKENSERVER=127.0.0.1\nPORT={deaf.getsockname()[1]}\n")
+        impatient = "from indexfund.solvers import licence; licence.START_SECONDS = 1"
+        output = printed(impatient + SOLVE_WITH_AUTO_THEN_GUROBI, GRB_LICENSE_FILE=str(licence))
+    assert output.startswith("highs\nGurobi cannot start (its licence server gave no answer in 1 seconds)")
+
+
+@needs_free_licence
+def test_a_failure_is_soon_forgotten_and_one_environment_then_serves_every_model(tmp_path):
+    (licence := tmp_path / "gurobi.lic").write_text("TYPE=NODE\nEXPIRATION=2020-01-01\n")
+    script = """
+import os, gurobipy
+from indexfund.solvers import licence
+licence.RETRY_SECONDS, started, Env = 0, [], gurobipy.Env
+print(licence.gurobi_licence())
+del os.environ["GRB_LICENSE_FILE"]
+gurobipy.Env = lambda **options: started.append(1) or Env(**options)
+"""
+    output = printed(f"{script}{SOLVE_WITH_AUTO_THEN_GUROBI}print(len(started))", GRB_LICENSE_FILE=str(licence))
+    assert output == "None\ngurobi\n1\n"

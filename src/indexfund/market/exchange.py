@@ -3,6 +3,7 @@
 import difflib
 from datetime import date, datetime
 from functools import cache
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from indexfund.schemas.errors import InputError
@@ -42,16 +43,34 @@ def time_zone(code: str, year: int) -> ZoneInfo:
     return ZoneInfo(str(next(iter(_closes(code, year).values())).tzinfo))
 
 
+def coverage(code: str, year: int) -> tuple[date, date]:
+    """The first and last day whose holidays the calendar knows. `year` only saves building another one."""
+    calendar = _calendar(code, year)
+    first, last = calendar.bound_min(), calendar.bound_max()
+    return date.min if first is None else first.date(), date.max if last is None else last.date()
+
+
 @cache
 def _closes(code: str, year: int) -> dict[date, datetime]:
+    """Outside the calendar's range no holiday is known, so every working day is expected, at the usual hour."""
+    calendar, (first, last) = _calendar(code, year), coverage(code, year)
+    known = {day.date(): close.to_pydatetime().astimezone(calendar.tz) for day, close in calendar.closes.items()}
+    hour = calendar.close_times[-1][1]
+    days = map(date.fromordinal, range(date(year, 1, 1).toordinal(), date(year, 12, 31).toordinal() + 1))
+    return {
+        day: known.get(day) or datetime.combine(day, hour, calendar.tz)
+        for day in days
+        if (day in known if first <= day <= last else calendar.weekmask[day.weekday()] == "1")
+    }
+
+
+@cache
+def _calendar(code: str, year: int) -> Any:
     import exchange_calendars
 
     require_calendar(code)
     try:  # explicit bounds, because the default ones move with today's date
-        calendar = exchange_calendars.get_calendar(code, start=date(year, 1, 1), end=date(year, 12, 31))
+        return exchange_calendars.get_calendar(code, start=date(year, 1, 1), end=date(year, 12, 31))
     except (ValueError, exchange_calendars.errors.CalendarError):
-        raise InputError(
-            f"The calendar {code} does not cover {year}. Upgrade the exchange-calendars package, "
-            "or remove `calendar` from the fund file to go by the index's own dates."
-        ) from None
-    return {day.date(): close.to_pydatetime().astimezone(calendar.tz) for day, close in calendar.closes.items()}
+        usual = exchange_calendars.get_calendar(code)
+        return exchange_calendars.get_calendar(code, start=usual.bound_min(), end=usual.bound_max())

@@ -37,7 +37,7 @@ def solver_for(program: Program, solver: "SolverName") -> "SolverName":
 
 def _gurobi_refusal(program: Program) -> str | None:
     remedy = 'Set the solver to "highs" or "auto", or point GRB_LICENSE_FILE at a full Gurobi licence.'
-    licence = gurobi_licence()
+    licence = gurobi_licence(to_solve=True)
     if licence is None:
         return f"Gurobi cannot start ({why_no_licence()}). {remedy}"
     from indexfund.solvers import gurobi
