@@ -60,6 +60,10 @@ def assert_drawn_at_every_width(page, charts):
                 .some(mark => mark.getBBox().width > 0))"""
         )
         assert marks == [True] * charts
+    for font in ("monospace", "serif", "'DejaVu Sans'"):
+        page.evaluate("font => document.body.style.font = `bold 17px ${font}`", font)
+        page.wait_for_function(f"() => !({OVERFLOW})().length", timeout=20_000)
+    page.evaluate("document.body.style.font = ''")
 
 
 def test_a_funds_page(visit, tmp_path):

@@ -1,5 +1,6 @@
 (() => {
   const SCREEN_FONT = 11.5, PRINT_FONT = 9.5;
+  const SMALLEST_ZOOM = 0.6;
   const EDGE = "#b9c0c8";
   const ruler = { showline: true, linecolor: EDGE, ticks: "outside", ticklen: 4, tickcolor: EDGE };
   const axis = { fixedrange: true, gridcolor: "#e6e9ed", zerolinecolor: "#8a939d", title: { font: { size: 12 } } };
@@ -33,9 +34,17 @@
     });
   }
 
+  // A figure is never broken across lines, so a table of long ones is set smaller.
+  const shrinkToFit = (box) => {
+    const { style } = box.firstElementChild;
+    style.zoom = 1;
+    while (box.scrollWidth > box.clientWidth && style.zoom > SMALLEST_ZOOM) style.zoom -= 0.04;
+  };
+
   // Plotly's own resizing waits for a timer, which a print job does not.
   const fit = () => {
     const size = document.body.classList.contains("printing") ? PRINT_FONT : SCREEN_FONT;
+    for (const box of document.querySelectorAll(".scroll")) shrinkToFit(box);
     for (const plot of plots) {
       const width = plot.clientWidth;
       if (width && width !== plot.layout.width) Plotly.relayout(plot, { width, "font.size": size });
