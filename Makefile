@@ -5,7 +5,7 @@ BIN := .venv/bin
 LINKED := .venv/linked-$(shell find src/indexfund flows tasks schemas deployments -type f ! -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint floors clean
 
 install: .venv/runtime $(LINKED)
 
@@ -20,6 +20,14 @@ lint: .venv/dev $(LINKED)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+# The demo, from a built package, on the lowest version that each dependency allows.
+floors: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	rm -rf build/floors build/lib
+	$(BIN)/uv venv --quiet --python $(BIN)/python build/floors
+	$(BIN)/uv pip install --quiet --python build/floors --resolution lowest-direct '.[bonds,dask,postgres,s3,yahoo]'
+	build/floors/bin/indexfund demo --home build/floors/home
 
 clean:
 	rm -rf .venv build *.egg-info
