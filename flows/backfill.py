@@ -12,7 +12,7 @@ from indexfund.research.plan import Plan, plan_backfill
 from indexfund.research.run import Run, running
 from indexfund.research.workers.placement import require_a_place_to_run, usable_cores
 from indexfund.storage.home import Home
-from indexfund.tasks.backfill import in_process, on_workers
+from indexfund.tasks.backfill import in_process, on_cluster, on_workers
 from indexfund.wording import counted
 
 
@@ -59,7 +59,7 @@ def backfill(
 def _replay_pending(run: Run, plan: Plan, workers: int, dask_address: str | None) -> None:
     with ExitStack() as stack:
         if dask_address:
-            from indexfund.tasks.backfill_dask import cluster_at, on_cluster  # an optional extra
+            from indexfund.research.workers.cluster import cluster_at  # an optional extra
 
             cluster = stack.enter_context(cluster_at(dask_address))
             endings = on_cluster(run.begin("on the Dask cluster"), plan.market, run.keep_month, cluster)

@@ -1,9 +1,9 @@
-"""A backfill's one task, a combination, and running it on this machine. Its months are plain function calls."""
+"""A backfill's one task, a combination, and where it runs. Its months are plain function calls."""
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from queue import Empty, SimpleQueue
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from prefect import State, Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -16,7 +16,11 @@ from indexfund.market.panel import Market
 from indexfund.research.grid import Combination
 from indexfund.research.workers.job import Job, KeepMonth, Replayer, Runner
 from indexfund.research.workers.pool import Pool
-from indexfund.schemas.errors import IndexFundError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from indexfund.research.workers.cluster import Cluster
 
 Endings = Generator[tuple[Combination, Result | BaseException], None, None]
 WAKE_SECONDS = 0.2  # under polars' signal handler, Ctrl-C does not end a wait that has no limit
@@ -38,10 +42,21 @@ def in_process(jobs: Sequence[Job], market: Market, keep_month: KeepMonth) -> En
 
 
 def on_workers(jobs: Sequence[Job], market: Market, keep_month: KeepMonth, workers: int) -> Endings:
-    """Each task waits in a thread while a worker process does its sums."""
-    threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
-    with threads, closing(Pool(market, keep_month)) as pool:
-        yield from as_they_end({threads.submit(task_for(job), {"job": job, "runner": pool}): job for job in jobs})
+    yield from _side_by_side(jobs, Pool(market, keep_month), workers)
+
+
+def on_cluster(jobs: Sequence[Job], market: Market, keep_month: KeepMonth, cluster: "Client") -> Endings:
+    from indexfund.research.workers.cluster import Cluster  # an optional extra
+
+    workers = Cluster(cluster, market, keep_month)
+    yield from _side_by_side(jobs, workers, workers.size)
+
+
+def _side_by_side(jobs: Sequence[Job], workers: "Pool | Cluster", count: int) -> Endings:
+    """Each task waits in a thread while a worker does its sums."""
+    threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
+    with threads, closing(workers):
+        yield from as_they_end({threads.submit(task_for(job), {"job": job, "runner": workers}): job for job in jobs})
 
 
 def task_for(job: Job) -> Task[..., Any]:
@@ -58,14 +73,8 @@ def as_they_end(futures: dict[PrefectFuture[Any], Job]) -> Endings:
             future = ended.get(timeout=WAKE_SECONDS)
         except Empty:
             continue
-        job = futures.pop(future)
-        try:
-            future.result(raise_on_failure=False)
-        except Exception as lost:  # a task's own error is in its state
-            cause = f"Its task was lost with its worker or its cluster ({type(lost).__name__})"
-            yield job.combination, IndexFundError(f"{cause}. Run again to go on from its last month.")
-        else:
-            yield job.combination, _ending(future.state)
+        future.wait()
+        yield futures.pop(future).combination, _ending(future.state)
 
 
 def _ending(state: State[Any]) -> Result | BaseException:

@@ -122,6 +122,7 @@ MOVED = {
     "research.pool": "research.workers.pool",
     "research.where": "research.workers.placement",
     "research.worker": "research.workers.process",
+    "tasks.backfill_dask": "research.workers.cluster tasks.backfill",
 }
 RENAMED = {
     "Landscape": ("SwapModel",),

@@ -224,7 +224,7 @@ def test_a_fit_beyond_the_size_limit_is_not_attempted(backfill, decided, no_pref
 
 def test_dask_without_its_extra_names_the_remedy(backfill, no_prefect, monkeypatch):
     no_prefect()
-    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
     assert "pip install '.[dask]'" in backfill("--dask-address", "tcp://127.0.0.1:1", status=2).err
 
 

@@ -54,7 +54,6 @@ def launch(backfill):
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
-    pytest.importorskip("prefect_dask")
     loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **loopback) as local:
         yield local
@@ -154,8 +153,8 @@ def test_a_backfill_killed_on_a_dask_cluster_resumes_there(cluster, launch, back
 
 
 def test_an_unreachable_scheduler_is_named(backfill, monkeypatch):
-    pytest.importorskip("prefect_dask")
-    monkeypatch.setattr("indexfund.tasks.backfill_dask.CONNECT_SECONDS", 0.2)
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("indexfund.research.workers.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

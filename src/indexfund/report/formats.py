@@ -47,7 +47,7 @@ def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings under the keys that `--set` takes."""
     flat: dict[str, Any] = {}
     for key, value in settings.items():
-        flat |= {f"{key}.{inner}": v for inner, v in value.items()} if isinstance(value, dict) else {key: value}
+        flat |= dotted({f"{key}.{inner}": v for inner, v in value.items()}) if isinstance(value, dict) else {key: value}
     return flat
 
 

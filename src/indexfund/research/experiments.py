@@ -16,6 +16,7 @@ COLUMN_TYPES: dict[str, pl.DataType] = {
     "calendar": pl.String(),
     "max_lots": pl.Int64(),
     "limits.exclude": pl.List(pl.String),
+    "required_tables": pl.List(pl.String),
 }
 
 

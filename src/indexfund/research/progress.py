@@ -32,9 +32,10 @@ class Progress:
             self._logged_step, self._logged_at = step, now
             _write(line + "\n")
 
-    def drop(self, months: int) -> None:
-        """These will not be decided, as their combination has failed."""
-        self._total -= months
+    def settle(self, months: int, *, finished: bool) -> None:
+        """A combination has ended with these months untold. They came with its result, or will never be decided."""
+        self._done, self._decided = self._done + months * finished, self._decided + months * finished
+        self._total -= months * (not finished)
 
     def say(self, line: str) -> None:
         self.erase()

@@ -85,7 +85,8 @@ class Run:
         """Without a grid, a failure is raised."""
         with self._lock:
             checkpoints, months = self._open.pop(combination.folder)
-            self._progress.drop(self._plan.months[combination.folder] - months)
+            unseen = self._plan.months[combination.folder] - months
+            self._progress.settle(unseen, finished=isinstance(ending, Result))
             if isinstance(ending, Result):
                 self._write(combination, ending)
                 checkpoints.remove()

@@ -1,12 +1,9 @@
-"""Where a backfill's combinations may run. A Dask worker can import this without importing Prefect."""
+"""Where a backfill's combinations may run."""
 
 import os
-import socket
 from importlib.util import find_spec
 
 from indexfund.schemas.errors import InputError
-
-CONNECT_SECONDS = 10
 
 
 def require_a_place_to_run(workers: int, dask_address: str | None) -> None:
@@ -14,22 +11,9 @@ def require_a_place_to_run(workers: int, dask_address: str | None) -> None:
         raise InputError(f"--workers is {workers}, but must be at least 1.")
     if dask_address and workers > 1:
         raise InputError("--workers is for this machine, and a Dask cluster has its own. Give one of the two.")
-    if dask_address and find_spec("prefect_dask") is None:
+    if dask_address and find_spec("distributed") is None:
         raise InputError("--dask-address needs the optional extra `dask`. In the clone, run: pip install '.[dask]'")
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def keep_private() -> None:
-    """Prefect reports its use when it is imported, unless told not to."""
-    os.environ.setdefault("DO_NOT_TRACK", "1")
-
-
-def can_reach(host: str, port: int) -> bool:
-    try:
-        socket.create_connection((host, port), timeout=CONNECT_SECONDS).close()
-    except OSError:
-        return False
-    return True
