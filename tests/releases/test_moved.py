@@ -35,3 +35,9 @@ def test_every_released_module_imports_with_its_functions_and_classes():
 def test_a_script_is_told_the_new_place(statement, warning):
     done = subprocess.run([sys.executable, "-c", statement], capture_output=True, text=True, check=True)
     assert warning in done.stderr if warning else not done.stderr
+
+
+def test_a_script_written_against_the_first_release_runs(tmp_path):
+    script = Path(__file__).with_name("script_0_1.py")
+    done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True)
+    assert done.stdout == "['costs', 'data_fingerprint', 'mean_gap', 'tracking_error', 'turnover']\n", done.stderr
