@@ -48,8 +48,8 @@ class Problem:
     frozen: Mask  # held, and not tradable today. A held stock neither eligible nor frozen must be sold
     lot_sizes: Ints
     shares: Ints  # held now; not always whole lots, after a split
-    cash: float  # after `flow`, so negative while a withdrawal has yet to be raised
-    flow: float = 0.0  # paid in since the last rebalance, less paid out
+    cash: float  # spendable, after `flow` and the fees due: negative while a withdrawal has yet to be raised
+    flow: float = 0.0  # paid in and not yet invested, less paid out and not yet raised
     past_forecasts: tuple[tuple[float, float], ...] = ()  # (raw forecast, realised error) of finished months
     securities: tuple[str, ...] = ()  # the lasting identifiers, by which the books know the stocks
     memory: Memory | None = None
@@ -60,6 +60,7 @@ class Problem:
     bonds: Bonds | None = None
     flows_only: bool = False  # invest idle cash or raise a withdrawal, and otherwise sell only what must go
     own_method: Callable[["Problem"], Floats] | None = None  # a researcher's, in place of `fund.method`
+    owed: float = 0.0  # dividends on their way: part of the value, and never of the budget
 
     @property
     def closes(self) -> Floats:
@@ -68,7 +69,7 @@ class Problem:
 
     @property
     def value(self) -> float:
-        return self.cash + float(self.shares @ self.closes)
+        return self.cash + self.owed + float(self.shares @ self.closes)
 
     @property
     def held_weights(self) -> Floats:
