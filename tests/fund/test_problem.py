@@ -40,9 +40,9 @@ def test_a_spinoff_is_no_crash_and_a_rename_keeps_its_past():
     assert history_of("B", renamed, [(2, "A", "convert", 1, "B")]) == [10, 11, 12, 13]
 
 
-def test_a_new_listing_is_left_out_by_name_and_shortens_nothing():
-    closes = random_closes("ABN", 100)
-    closes["N"][:80] = [None] * 80
+def test_a_new_listing_may_be_bought_after_five_quotes_and_shortens_nothing():
+    closes = random_closes("AMN", 100)
+    closes["M"][:95], closes["N"][:96] = [None] * 95, [None] * 96
     problem, left_out = seen(market_of(closes), 60)
     assert left_out == {"N": "too little history"}
     assert problem.eligible.tolist() == [True, True, False]
@@ -87,7 +87,8 @@ def test_the_view_is_the_same_without_the_future(seed):
     fund = fund_of(window=80, index_kind="total_return")
     (full, _), (cut, _) = (problem_on(market, day, fund, {}, 1e6) for market in (whole, Market.from_tables(past)))
     for field in fields(full):
-        np.testing.assert_equal(getattr(full, field.name), getattr(cut, field.name))
+        one, other = (getattr(problem, field.name) for problem in (full, cut))
+        np.testing.assert_equal(*((vars(one), vars(other)) if field.name == "memory" else (one, other)))
 
 
 def test_a_long_silent_stock_stays_in_the_index_only_while_its_cap_is_stated():

@@ -7,13 +7,16 @@ from indexfund.cli.reading_options import add_reading_options, reading_options
 from indexfund.schemas.errors import InputError
 
 TABLE_HELP = {
-    "prices": "closes: date, ticker, close",
+    "prices": "date, ticker, close; optionally open, volume, currency",
     "index": "the index, whose dates are the trading days: date, level",
     "caps": "date, ticker, market_cap (or shares, or index weights)",
     "members": "ticker, start, end",
     "sectors": "ticker, sector",
-    "actions": "splits, dividends and the like: date, ticker, action, value, new_ticker",
+    "actions": "splits, dividends and the like: date, ticker, action, value, new_ticker, price, pay_date",
     "lots": "board lots: ticker, lot_size",
+    "securities": "ticker, and any of currency, country, name, isin, exchange, broker_symbol",
+    "fx": "date, currency, rate: units of the index's currency for one unit",
+    "bonds": "ticker, coupon, maturity, issued, frequency, day_count, and the market's conventions",
 }
 
 
@@ -47,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 def _files(args: argparse.Namespace) -> dict[str, list[str]]:
     """Whatever is plainly wrong fails here, before the seconds that Prefect takes to start."""
     given = {kind: paths for kind in TABLE_HELP if (paths := getattr(args, kind))}
-    if not given:
+    if not given and not getattr(args, "currency", None):
         raise InputError("Give at least one table, as in `indexfund ingest --prices prices.csv --index index.csv`.")
     for kind, paths in given.items():
         if missing := [str(file) for file in paths if not file.exists()]:

@@ -48,7 +48,7 @@ def open_month(ledger: Ledger, fund: Fund, earlier: Sequence[Decision], *, sell_
         market, day, fund, ledger.shares, ledger.cash, flow, past_forecasts, sell_stale=sell_stale
     )
     notes = (*_left_out_notes(left_out), *_holding_notes(market, day, problem), *_exclusion_notes(market, fund))
-    return Opening(problem, market.dates[day - fund.window : day + 1], left_out, notes)
+    return Opening(problem, market.dates[max(day - fund.window, 0) : day + 1], left_out, notes)
 
 
 def close_month(opening: Opening, target: Target) -> Month:
@@ -127,7 +127,7 @@ def _holding_notes(market: Market, day: int, problem: Problem) -> list[str]:
     notes = []
     for position in np.flatnonzero((problem.shares > 0) & ~problem.eligible):
         ticker = problem.tickers[position]
-        last = int(market.last_quoted[day, market.columns[ticker]])
+        last = int(market.last_quoted[day, market.columns[problem.securities[position]]])
         if problem.frozen[position]:
             notes.append(f"{ticker} has had no quote since {market.dates[last]}, so it is held as it is.")
         elif day - last >= STALE_DAYS:

@@ -8,6 +8,7 @@ import numpy as np
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
 from indexfund.fund.month import close_month, open_month
+from indexfund.fund.problem import needed_history
 from indexfund.fund.results import Result, findings_in, result_of
 from indexfund.market.calendar import month_ends
 from indexfund.market.panel import Market
@@ -54,5 +55,5 @@ def replay_days(market: Market, fund: Fund, start: date, end: date) -> tuple[lis
             f"There is no rebalance from {start} to {end}: one falls on a month's last trading day, and never on the "
             f"last day replayed. The market runs from {market.dates[0]} to {market.dates[-1]}. Choose other dates."
         )
-    require_history(market, days[0], fund.window)
+    require_history(market, days[0], needed_history(market, fund))
     return days[:: fund.rebalance_every], last

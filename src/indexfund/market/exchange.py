@@ -34,6 +34,19 @@ def trading_days(code: str, first: date, last: date) -> list[date]:
     return [day for year in range(first.year, last.year + 1) for day in _closes(code, year) if first <= day <= last]
 
 
+def holidays(code: str, first: date, last: date) -> list[date]:
+    """The weekdays without trading, as far as the calendar knows them."""
+    import exchange_calendars
+
+    known_from, known_to = coverage(code, first.year)
+    first, last = max(first, known_from), min(last, known_to)
+    if first >= last:
+        return []
+    sessions = {day.date() for day in exchange_calendars.get_calendar(code, start=first, end=last).sessions}
+    days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
+    return [day for day in days if day.weekday() < 5 and day not in sessions]
+
+
 def closing_time(code: str, day: date) -> datetime:
     """When a trading day ends, in the exchange's time zone. Early closes are known."""
     return _closes(code, day.year)[day]

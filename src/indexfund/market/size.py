@@ -9,7 +9,7 @@ MAX_WINDOW_CELLS = 25_000_000  # `window` times the market's stocks
 
 
 def require_size(market: Market, day: int, window: int) -> None:
-    stocks = len(market.tickers)
+    stocks = len(market.securities)
     if window * stocks > MAX_WINDOW_CELLS:
         raise InputError(
             f"A window of {window:,} days over {stocks:,} stocks is more than the limit of {MAX_WINDOW_CELLS:,} "

@@ -1,54 +1,66 @@
 """The market as it was known at one day's close. This is all that a decision sees."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from indexfund.arrays import Floats, Mask
-from indexfund.market.history import adjusted_history
+from indexfund.arrays import Floats, Ints, Mask
+from indexfund.market.currencies import no_rate
+from indexfund.market.history import adjusted_history, adjustments, chained, ended, later_factors
 from indexfund.market.panel import Market, periods_per_year
+from indexfund.market.securities import STALE_DAYS as STALE_DAYS
 from indexfund.schemas.errors import InputError
 from indexfund.sharing import shared
 
-STALE_DAYS = 20
+VOLUME_QUOTES, VOLUME_ROWS = 20, 250
 
 
 @dataclass(frozen=True)
 class View:
-    """Each array has an entry, or a column, for every stock of the market."""
+    """Each array has an entry, or a column, for every member with a price and every security asked for."""
 
-    history: Floats  # the window's closes, adjusted to end at today's; gaps filled, NaN before listing
+    columns: Ints  # in the market
+    history: Floats  # closes in the index's currency, adjusted to end at today's; gaps filled, NaN before listing
     quoted: Mask  # which of those were really quoted
     index: Floats
     periods_per_year: int
     member: Mask
     stale: Mask
     caps: Floats  # NaN where unknown
+    volumes: Floats | None
 
 
-def view_on(market: Market, day: int, window: int, *, total_return: bool) -> View:
-    require_history(market, day, window)
-    first = day - window
-    history, quoted = adjusted_history(market, first, day, total_return=total_return)
-    stale = day - market.last_quoted[day] >= STALE_DAYS
-    caps = _latest_caps(market, day)
+def view_on(market: Market, day: int, days: int, *, total_return: bool, held: Mask) -> View:
+    """With up to `days` of history."""
+    first = max(day - days, 0)
+    stale, (caps, cap_ages) = market.silent_days(day) >= STALE_DAYS, caps_on(market, day)
+    # A long silence means that a stock has left the index, unless a recent cap shows that it is only halted.
+    gone = ended(market, day) | (stale & (cap_ages >= STALE_DAYS))
+    member = members_on(market, day) & (market.last_quoted[day] >= 0) & ~gone
+    columns = np.flatnonzero(member | held)
+    if lacking := sorted({market.currencies.codes[i] for i in columns[np.isnan(market.rates_on(day)[columns])]}):
+        raise InputError(no_rate(lacking, market.dates[day]))
+    history, quoted = adjusted_history(market, first, day, total_return=total_return, columns=columns)
+    frequency = periods_per_year(market.dates[first], market.dates[day], day - first + 1)
+    weights = (member * (1 if np.isnan(caps[member]).all() else np.nan_to_num(caps)))[columns]
     return View(
+        columns=columns,
         history=history,
         quoted=quoted,
-        index=market.index[first : day + 1].copy(),
-        periods_per_year=periods_per_year(market.dates[first], market.dates[day], window + 1),
-        member=members_on(market, day) & ~np.isnan(history[-1]) & ~_gone(market, day, stale, caps),
-        stale=stale,
-        caps=_caps_on(market, day, caps),
+        index=chained(market.index[first : day + 1].copy(), history, weights, frequency),
+        periods_per_year=frequency,
+        member=member[columns],
+        stale=stale[columns],
+        caps=caps[columns],
+        volumes=_usual_volumes(market, day, columns),
     )
 
 
 def members_on(market: Market, day: int) -> Mask:
     if "members" not in market.tables:
-        return np.ones(len(market.tickers), dtype=bool)
+        return np.ones(len(market.securities), dtype=bool)
     today = market.dates[day]
     current = (pl.col("start") <= today).fill_null(True) & (pl.col("end") > today).fill_null(True)
     return named(market, market.tables["members"].filter(current)["ticker"].to_list())
@@ -64,45 +76,43 @@ def require_history(market: Market, day: int, window: int) -> None:
     )
 
 
-def named(market: Market, tickers: Sequence[str]) -> Mask:
-    mask = np.zeros(len(market.tickers), dtype=bool)
-    mask[[market.columns[ticker] for ticker in tickers if ticker in market.columns]] = True
+def named(market: Market, securities: Sequence[str]) -> Mask:
+    mask = np.zeros(len(market.securities), dtype=bool)
+    mask[[market.columns[security] for security in securities if security in market.columns]] = True
     return mask
 
 
-def by_ticker(market: Market, table: str, column: str) -> dict[str, Any]:
-    return dict(market.tables[table].select("ticker", column).iter_rows()) if table in market.tables else {}
-
-
 @shared
-def _latest_caps(market: Market, day: int) -> dict[str, tuple[int, float]]:
-    """Each stock's latest cap, and the row on which it was stated."""
-    if "caps" not in market.tables:
-        return {}
-    known = market.tables["caps"].filter(pl.col("date") <= market.dates[day])
-    latest = known.group_by("ticker").agg(pl.col("date").max(), pl.col("market_cap").get(pl.col("date").arg_max()))
-    return {ticker: (max(market.day_on_or_before(stated), 0), cap) for ticker, stated, cap in latest.iter_rows()}
+def caps_on(market: Market, day: int) -> tuple[Floats, Floats]:
+    """Each security's latest cap, moved with its price in the index's currency; and its age in trading days."""
+    caps, stated = np.full(len(market.securities), np.nan), np.zeros(len(market.securities), dtype=np.int64)
+    if "caps" in market.tables:
+        known = market.tables["caps"].filter(pl.col("date") <= market.dates[day])
+        latest = known.group_by("ticker").agg(pl.col("date").max(), pl.col("market_cap").get(pl.col("date").arg_max()))
+        for security, when, cap in latest.iter_rows():
+            if (column := market.columns.get(security)) is not None:
+                caps[column], stated[column] = cap, max(market.day_on_or_before(when), 0)
+    ages = np.where(np.isnan(caps), np.inf, day - stated)
+    for early in np.flatnonzero(~np.isnan(caps) & (market.last_quoted[stated, np.arange(len(caps))] < 0)):
+        stated[early] = min(int(np.searchsorted(market.last_quoted[:, early], 0)), day)  # before its first quote
+    today = market.last_closes(day) * market.rates_on(day)
+    for since in np.unique(stated[~np.isnan(caps)]):
+        rates = np.where(np.isnan(market.rates_on(since)), market.rates_on(day), market.rates_on(since))
+        caps[stated == since] *= (today / (market.last_closes(since) * rates))[stated == since]
+    due = adjustments(market)
+    due = due[(due["day"] <= day) & (due["day"] > stated[due["column"]])]
+    np.multiply.at(caps, due["column"], due["split"])
+    return caps, ages
 
 
-def _gone(market: Market, day: int, stale: Mask, caps: Mapping[str, tuple[int, float]]) -> Mask:
-    """A long silence means that a stock has left the index, unless a recent cap shows that it is only halted."""
-    recent = [ticker for ticker, (stated, _) in caps.items() if day - stated < STALE_DAYS]
-    return stale & ~named(market, recent)
-
-
-@shared
-def _caps_on(market: Market, day: int, latest: Mapping[str, tuple[int, float]]) -> Floats:
-    """Each stock's latest cap, moved with its price since."""
-    caps = np.full(len(market.tickers), np.nan)
-    for position, ticker in enumerate(market.tickers):
-        if ticker in latest and market.last_quoted[day, position] >= 0:
-            stated, cap = latest[ticker]
-            caps[position] = cap * _price_change(market, ticker, stated, day)
-    return caps
-
-
-def _price_change(market: Market, ticker: str, since: int, day: int) -> float:
-    last_quoted = market.last_quoted[: day + 1, market.columns[ticker]]
-    if last_quoted[since] < 0:
-        since = int(np.argmax(last_quoted >= 0))
-    return market.last_close(day, ticker) * market.split_ratio(ticker, since, day) / market.last_close(since, ticker)
+def _usual_volumes(market: Market, day: int, columns: Ints) -> Floats | None:
+    """The median of each stock's last quotes, in today's shares."""
+    if market.volumes is None:
+        return None
+    first = max(day - VOLUME_ROWS, 0)
+    volumes = market.volumes[first : day + 1, columns] * later_factors(market, first, day, columns, "split")
+    is_recent = np.cumsum(~np.isnan(market.closes[first : day + 1, columns])[::-1], axis=0)[::-1] <= VOLUME_QUOTES
+    ordered = np.sort(np.where(is_recent, volumes, np.nan), axis=0)
+    count, places = (~np.isnan(ordered)).sum(axis=0), np.arange(len(columns))
+    medians: Floats = (ordered[(count - 1) // 2, places] + ordered[count // 2 % len(ordered), places]) / 2
+    return medians

@@ -1,6 +1,7 @@
 """What a replay's result depends on, so that it is run again when any of that changes, and only then."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from importlib.metadata import version
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from indexfund.arrays import Floats
 from indexfund.market.panel import Market
+from indexfund.market.securities import Names
 from indexfund.report.formats import dotted
 from indexfund.research.grid import setting_text
 from indexfund.schemas.fund import Fund
@@ -45,14 +48,20 @@ def what_changed(summary: Mapping[str, Any], wanted: Record) -> str:
 def fingerprint_until(market: Market, last: int) -> str:
     """The fingerprint of the market up to row `last`. Ingesting later days leaves it as it is."""
     day, listed = market.dates[last], market.last_quoted[last] >= 0
-    closes = market.closes[: last + 1]
-    tables = {name: _known_by(day, name, table) for name, table in market.tables.items()}
-    return Market(
+
+    def cut(quotes: Floats) -> Floats:
+        return quotes[: last + 1] if listed.all() else quotes[: last + 1].compress(listed, axis=1)
+
+    return replace(
+        market,
         dates=market.dates[: last + 1],
         index=market.index[: last + 1],
-        tickers=tuple(market.tickers[column] for column in np.flatnonzero(listed)),
-        closes=closes if listed.all() else closes.compress(listed, axis=1),
-        tables=tables,
+        securities=tuple(market.securities[column] for column in np.flatnonzero(listed)),
+        closes=cut(market.closes),
+        tables={name: _known_by(day, name, table) for name, table in market.tables.items()},
+        names=Names(tuple(spell for spell in market.names.spells if spell.start <= day)),
+        opens=None if market.opens is None else cut(market.opens),
+        volumes=None if market.volumes is None else cut(market.volumes),
     ).fingerprint
 
 

@@ -35,7 +35,7 @@ def trades_for(target: Target) -> tuple[Trade, ...]:
     problem = target.relaxation.selection.candidates.problem
     change = target.shares - problem.shares
     trades = [
-        Trade.at(problem.tickers[i], int(change[i]), float(problem.closes[i]), problem.fund.costs)
+        Trade.at(problem.securities[i], int(change[i]), float(problem.closes[i]), problem.fund.costs)
         for i in np.flatnonzero(change)
     ]
     _require_ledger_rules(target, cash_after(problem.cash, trades))

@@ -5,6 +5,7 @@ from math import exp
 
 import polars as pl
 
+from indexfund.market.currencies import currencies_without_rates, no_rate
 from indexfund.market.ingest.merging import Change
 from indexfund.market.ingest.spelling import spelling_warnings
 from indexfund.market.ingest.unadjusting import is_stamped
@@ -43,10 +44,16 @@ def warnings_on(
         new, old = distinct_tickers(given["prices"]), distinct_tickers(concatenated(before["prices"]))
         if len(quoted) > len(old) and set(old) <= set(quoted):
             yield from spelling_warnings("new prices", new, "stored prices", old)
-    for kind in ("caps", "members", "sectors", "actions", "lots"):
+    for kind in ("caps", "members", "sectors", "actions", "lots", "securities", "bonds"):
         if tables[kind] and (kind in given or not before["prices"]):
             yield from spelling_warnings(kind, distinct_tickers(concatenated(tables[kind])), "prices", quoted)
     yield from _unpriced(given, set(quoted))
+    if tables["securities"] and given.keys() & {"securities", "fx"}:
+        rates = concatenated(tables["fx"]) if tables["fx"] else None
+        if lacking := currencies_without_rates(concatenated(tables["securities"]), rates):
+            yield no_rate(lacking)
+    if tables["bonds"] and given.keys() & {"prices", "bonds", "actions"}:
+        yield from _beside_bonds(set(concatenated(tables["bonds"])["ticker"]), quoted, given.get("actions"))
     if given.keys() & {"caps", "prices"} and any("shares" in frame for frame in tables["caps"].values()):
         yield from _caps_from_shares(tables)
     if "prices" in given and "actions" not in given and changes["prices"].changed:
@@ -59,10 +66,17 @@ def _unpriced(given: Mapping[str, pl.DataFrame], quoted: set[str]) -> Iterator[s
         named["These current members cannot be held"] = given["members"].filter(pl.col("end").is_null())["ticker"]
     if "actions" in given:
         named["The actions of these stocks have no effect"] = given["actions"]["ticker"]
-        named["Shares of these stocks are handed out but cannot be valued"] = given["actions"]["new_ticker"]
+        named["These stocks keep the value at which they are handed out"] = given["actions"]["new_ticker"]
     for consequence, tickers in named.items():
         if unpriced := sorted(set(tickers.drop_nulls()) - quoted):
             yield f"{consequence}, as they have no prices: {some_of(unpriced)}."
+
+
+def _beside_bonds(bonds: set[str], quoted: list[str], actions: pl.DataFrame | None) -> Iterator[str]:
+    if others := sorted(set(quoted) - bonds):
+        yield f"The bonds table lacks {some_of(others)}, so they count as shares, with no accrued interest or coupon."
+    if actions is not None and (paying := sorted(bonds.intersection(actions.filter(action="dividend")["ticker"]))):
+        yield f"The dividends of {some_of(paying)} go unused: a bond's coupons follow from the bonds table."
 
 
 def _unused_days(quoted: pl.Series, trading: pl.Series) -> Iterator[str]:

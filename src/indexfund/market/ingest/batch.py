@@ -6,9 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
+from indexfund.market.currencies import currencies_of, own_rate
 from indexfund.market.faults import LOCATION, printable
 from indexfund.market.ingest.unadjusting import STAMPS, marked, stamped
-from indexfund.market.ingest.validation import checked_rows
+from indexfund.market.ingest.validation import checked_rows, in_use
 from indexfund.reading import Reading, ReadOptions, read_table
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.tables import TABLES
@@ -30,6 +31,13 @@ def read_files(files: Mapping[str, Sequence[Path]], options: ReadOptions) -> Rea
     readings = [(path, read_table(path, kind, options)) for kind in TABLES for path in files.get(kind, ())]
     if not readings:
         raise InputError("Give at least one file to ingest.")
+    readings += [
+        (path, Reading("securities", currencies_of(reading.frame)))
+        for path, reading in readings
+        if reading.kind == "prices" and "currency" in reading.frame and reading.frame["currency"].count()
+    ]
+    if currency := getattr(options, "currency", None):
+        readings.append((Path("--currency"), Reading("fx", own_rate(currency))))
     if files.get("index"):
         return readings
     own_index = [(path, reading.extras["index"]) for path, reading in readings if "index" in reading.extras]
@@ -73,4 +81,5 @@ def _one_table(kind: str, readings: Readings) -> pl.DataFrame:
     rows = stamped(checked_rows(kind, frames[0]))
     if kind == "caps" and "market_cap" not in rows:
         return rows.select("date", "ticker", pl.lit(None, pl.Float64).alias("market_cap"), "shares", *LOCATION)
-    return rows.select(*TABLES[kind].types, *(stamp for stamp in STAMPS.values() if stamp in rows), *LOCATION)
+    stamps = [stamp for stamp in STAMPS.values() if stamp in rows]
+    return rows.select(*TABLES[kind].types, *in_use(TABLES[kind], rows), *stamps, *LOCATION)

@@ -18,8 +18,13 @@ CONFLICT_REMEDIES = {"actions": " (two dividends of one day go in one row, added
 def validated(kind: str, frame: pl.DataFrame) -> pl.DataFrame:
     """The table's own columns, sorted by its key, with exact repeats dropped. Raises InputError on any bad row."""
     table = declaration(kind, frame)
-    rows = checked_rows(kind, frame).select(list(table.types))
-    return rows.with_columns(cs.categorical().cast(pl.String))
+    rows = checked_rows(kind, frame)
+    return rows.select(*table.types, *in_use(table, rows)).with_columns(cs.categorical().cast(pl.String))
+
+
+def in_use(table: Table, rows: pl.DataFrame) -> list[str]:
+    """The optional columns that hold anything."""
+    return [name for name in table.optional if name in rows and rows[name].count()]
 
 
 def declaration(kind: str, frame: pl.DataFrame) -> Table:
@@ -34,8 +39,8 @@ def checked_rows(kind: str, frame: pl.DataFrame) -> pl.DataFrame:
     frame = _typed(kind, table, frame)
     if frame.is_empty() and kind != "actions":  # most days have no action
         raise InputError(f"The {kind} table has no rows. Give a file with data in it.")
-    shown = [name for name in (*LOCATION, *table.types) if name in frame]
-    faults = list(_broken_rules(table, frame.select(shown)))
+    shown = [name for name in (*LOCATION, *table.types, *in_use(table, frame)) if name in frame]
+    faults = [Fault(fault.problem, fault.rows.select(shown)) for fault in _broken_rules(table, frame)]
     if faults:  # go on without the rows that have no key, so that one run names the duplicates too
         frame = frame.drop_nulls([name for name in table.key if name != "new_ticker"])
     if kind in LONG_KINDS:
@@ -55,7 +60,7 @@ def contradictions(kind: str, frame: pl.DataFrame) -> list[Fault]:
         return [Fault(problem, frame.filter(overruns | overruns.shift(1)))]
     if kind == "actions":
         reshapes = pl.col("action").is_in(["split", "delist", "convert"])
-        problem = "a stock has two of split, delist and convert on one day (record a merger's cash as a dividend)"
+        problem = "a stock has two of split, delist and convert on one day (a merger's cash is its convert's price)"
         return [Fault(problem, frame.filter(reshapes & (reshapes.sum().over("date", "ticker") > 1)))]
     return []
 
@@ -72,7 +77,17 @@ def _typed(kind: str, table: Table, frame: pl.DataFrame) -> pl.DataFrame:
         )
     if "line" not in frame:
         frame = frame.with_row_index("line", offset=1)
-    return frame.with_columns(_converted(kind, frame[name], wanted) for name, wanted in table.types.items())
+    if kind not in LONG_KINDS:
+        frame = frame.with_columns(pl.lit(None).alias(name) for name in table.optional if name not in frame)
+    frame = frame.with_columns(
+        _converted(kind, frame[name], wanted) for name, wanted in table.all_types.items() if name in frame
+    )
+    if kind == "prices":  # feeds fill these with zero or worse on a day without trades, which is no fault in its close
+        known = {"open": pl.col("open") > 0, "volume": pl.col("volume") >= 0}
+        return frame.with_columns(
+            pl.when(known[name] & pl.col(name).is_finite()).then(name) for name in in_use(table, frame)
+        )
+    return frame.with_columns(pl.col("currency").replace("GBp", "GBX")) if "currency" in table.all_types else frame
 
 
 def _converted(kind: str, column: pl.Series, wanted: pl.DataType) -> pl.Series:
@@ -112,6 +127,8 @@ def _one_row_a_key(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.
     if not repeats.any():
         return frame, frame.clear()
     values = [name for name in table.types if name not in table.key]
-    differs = frame.select(pl.any_horizontal(pl.col(values).ne_missing(pl.col(values).shift(1)))).to_series()
+    stated = [(pl.col(name) != pl.col(name).shift(1)).fill_null(False) for name in table.optional if name in frame]
+    differs = frame.select(pl.any_horizontal(pl.col(values).ne_missing(pl.col(values).shift(1)), *stated)).to_series()
     clashing = keys.is_in(keys.filter(repeats & differs).implode())
-    return frame.filter(~repeats), frame.filter(clashing)
+    filled = frame.with_columns(pl.col(in_use(table, frame)).backward_fill().over(keys))
+    return filled.filter(~repeats), frame.filter(clashing)
