@@ -77,7 +77,7 @@ def file_away(home: Home, intake: Intake) -> list[str]:
         rows.append((file.name, intake.kinds[file], "stored and archived"))
     log.info("Archived %s.", counted(len(rows), "file"))
     for file in filter(is_unchanged, intake.refused):
-        set_aside(home, file, batch, reason := intake.refused[file])
+        set_aside(home, file, batch, reason := intake.refused[file], intake.kinds.get(file))
         rows.insert(0, (file.name, intake.kinds.get(file, "unknown"), f"SET ASIDE. {reason}"))
         reasons.append(storable(f"{file.name}: {reason}"))
         log.warning("Set aside %s", reasons[-1])

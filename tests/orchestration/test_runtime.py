@@ -7,9 +7,12 @@ from subprocess import PIPE
 
 import pytest
 
-from indexfund.orchestration.database import database_path, empty_database
+from indexfund.monitoring.health import check_health
+from indexfund.monitoring.plan import Plan, save_plan
+from indexfund.monitoring.problems import find_problems
+from indexfund.orchestration.database import database_path, empty_database, prepare_database
 from indexfund.orchestration.runtime import environment, prefect_running
-from indexfund.schemas.errors import IndexFundError
+from indexfund.schemas.errors import IndexFundError, InputError
 from indexfund.storage.home import Home
 from tests.prefect_server import environment_without_prefect
 
@@ -78,28 +81,31 @@ def test_an_unreachable_server_is_named_without_its_password(prefect_api, tmp_pa
                 pass
 
 
-def test_the_stored_empty_database_is_what_prefects_migrations_make(tmp_path):
-    """A later Prefect migrates it onward, so then the two must agree after that."""
-    script = """
-import asyncio, sys
-from prefect.server.database import provide_database_interface
-from prefect.server.database.configurations import AioSqliteConfiguration
-from prefect.server.database.dependencies import temporary_database_interface
+def test_a_new_database_is_migrated_once_and_a_damaged_template_is_not_used(prefect_api, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    made = empty_database()
+    (template,) = tmp_path.glob("indexfund/*.db")
+    assert empty_database() == made == template.read_bytes()
+    assert rows(template, "SELECT count(*) FROM flow_run") == [(0,)]
+    assert rows(template, "SELECT * FROM configuration") == []  # no two homes may share a key to their secrets
+    template.write_bytes(made[:4096])
+    assert len(empty_database()) == len(made)
 
-for path in sys.argv[1:]:
-    with temporary_database_interface(AioSqliteConfiguration(connection_url=f"sqlite+aiosqlite:///{path}")):
-        asyncio.run(provide_database_interface().create_db())
-"""
-    stored, migrated = tmp_path / "stored.db", tmp_path / "migrated.db"
-    stored.write_bytes(empty_database())
-    variables = environment_without_prefect() | {"PREFECT_HOME": str(tmp_path), "DO_NOT_TRACK": "1"}
-    subprocess.run([sys.executable, "-c", script, stored, migrated], env=variables, check=True)
 
-    def schema(path):
-        # The migrations list a table's constraints in no fixed order.
-        objects = rows(path, "SELECT name, coalesce(sql, '') FROM sqlite_master WHERE name NOT LIKE 'sqlite_%'")
-        return {name: sorted(sql.replace(",", " ").split()) for name, sql in objects}
+def test_a_database_from_a_newer_prefect_is_refused_and_left_as_it_is(prefect_api, tmp_path):
+    prepare_database(home := Home.open(tmp_path))
+    with closing(sqlite3.connect(database_path(home))) as database:
+        database.executescript("UPDATE alembic_version SET version_num = 'f00d'; PRAGMA user_version = 9000000")
+    with pytest.raises(InputError, match=r"newer Prefect.*Upgrade Prefect"):
+        prepare_database(home)
+    assert rows(database_path(home), "SELECT * FROM alembic_version") == [("f00d",)]
 
-    assert len(schema(migrated)) > 100
-    assert schema(stored) == schema(migrated)
-    assert rows(stored, "SELECT * FROM alembic_version") == rows(migrated, "SELECT * FROM alembic_version")
+
+def test_the_loss_of_a_served_homes_blocks_is_a_problem_and_their_types_are_registered_again(prefect_api, tmp_path):
+    save_plan(home := Home.open(tmp_path), Plan())
+    home.prefect.mkdir()
+    database_path(home).write_bytes(b"not a database" * 100)
+    (memo := home.prefect / "memo_store.toml").write_text('block_auto_registration = "done"')
+    prepare_database(home)
+    assert not memo.exists()
+    assert any("indexfund-alerts block" in problem.cause for problem in find_problems(check_health(home)))

@@ -10,9 +10,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from indexfund.reading import OPTIONS_FILE
+from pydantic import BaseModel
+
+from indexfund.monitoring.files import load, monitoring_folder, save
+from indexfund.reading import KINDS, OPTIONS_FILE
 from indexfund.storage.atomic import explained, make_folder, write_file
 from indexfund.storage.home import Home
+from indexfund.storage.records import checksum
 
 SETTLE_SECONDS = 5.0
 REASON_SUFFIX = ".reason.txt"
@@ -36,6 +40,13 @@ class SetAside:
     name: str  # that it had within the inbox
     batch: str
     reason: str
+    kind: str | None = None  # a table, fills or holdings; None if it may hold anything
+    fund: str | None = None  # for a fund's own file
+
+
+class _Contents(BaseModel):
+    kind: str | None = None
+    fund: str | None = None
 
 
 def arrivals(home: Home) -> list[Arrival]:
@@ -64,13 +75,17 @@ def new_batch() -> str:
 
 def archive(home: Home, arrival: Arrival, batch: str) -> None:
     """A good file also settles any bad one that had its name."""
+    folder, _, bare_name = arrival.name.partition("/")
+    # Before the move, because a month goes ahead the moment that the inbox is empty.
+    for name in [arrival.name, bare_name] if folder.lower() in KINDS else [arrival.name]:
+        _supersede(home, name)
     _move(arrival.path, home.root / "archive" / batch / arrival.name)
-    _supersede(home, arrival.name)
 
 
-def set_aside(home: Home, arrival: Arrival, batch: str, reason: str) -> Path:
+def set_aside(home: Home, arrival: Arrival, batch: str, reason: str, kind: str | None = None, fund: str | None = None) -> Path:
     _supersede(home, arrival.name)
     path = rejected_folder(home) / batch / arrival.name
+    save(_contents_path(home, batch, arrival.name), _Contents(kind=kind, fund=fund))
     write_file(_reason_path(path), f"{reason}\n".encode(errors="backslashreplace"))
     _move(arrival.path, path)
     return path
@@ -90,7 +105,9 @@ def files_set_aside(home: Home) -> list[SetAside]:
         batch, *name = path.relative_to(rejected_folder(home)).parts
         if not path.name.endswith(REASON_SUFFIX):
             with suppress(OSError):  # it may be on its way to the archive
-                found.append(SetAside(path, "/".join(name), batch, _reason_path(path).read_text("utf-8").strip()))
+                reason = _reason_path(path).read_text("utf-8").strip()
+                contents = load(_contents_path(home, batch, "/".join(name)), _Contents) or _Contents()
+                found.append(SetAside(path, "/".join(name), batch, reason, contents.kind, contents.fund))
     return found
 
 
@@ -99,6 +116,7 @@ def dismiss(home: Home, bad: SetAside) -> None:
     kept = home.root / "archive" / bad.batch / "rejected" / bad.name
     _move(bad.path, kept)
     _move(_reason_path(bad.path), _reason_path(kept))
+    _contents_path(home, bad.batch, bad.name).unlink(missing_ok=True)
     for folder in bad.path.parents[: len(Path(bad.name).parts)]:
         with suppress(OSError):
             folder.rmdir()
@@ -112,6 +130,10 @@ def _supersede(home: Home, name: str) -> None:
     for batch in rejected_folder(home).glob("*/"):
         if os.path.lexists(batch / name) and os.path.lexists(_reason_path(batch / name)):
             dismiss(home, SetAside(batch / name, name, batch.name, ""))
+
+
+def _contents_path(home: Home, batch: str, name: str) -> Path:
+    return monitoring_folder(home) / "rejected" / f"{checksum(os.fsencode(f'{batch}/{name}'))[:16]}.json"
 
 
 def _reason_path(path: Path) -> Path:

@@ -22,6 +22,10 @@ def load_plan(home: Home) -> Plan:
     return load(_path(home), Plan) or Plan()
 
 
+def was_served(home: Home) -> bool:
+    return _path(home).exists()
+
+
 def save_plan(home: Home, plan: Plan) -> None:
     save(_path(home), plan)
 

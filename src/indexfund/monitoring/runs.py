@@ -18,7 +18,7 @@ from indexfund.schemas.errors import IndexFundError, PricesNotReadyError
 from indexfund.storage.atomic import make_folder
 from indexfund.storage.home import Home, folder_name
 
-Job = Literal["ingest", "inbox", "rebalance", "backfill", "health check"]
+Job = Literal["ingest", "fetch", "inbox", "rebalance", "backfill", "health check", "run history"]
 FailureKind = Literal["run_failed", "run_crashed", "prices_late"]
 KILLED = "Its process ended without a word: it was killed, ran out of memory, or the machine stopped."
 

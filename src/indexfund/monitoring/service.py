@@ -23,6 +23,8 @@ class Service(BaseModel):
     started: datetime
     api_url: str | None = None  # None while it starts
     ui_url: str | None = None
+    funds_url: str | None = None
+    server_fault: str | None = None  # why no run can start, once that has lasted
 
 
 @contextmanager
@@ -49,8 +51,14 @@ def claimed(home: Home) -> Iterator[None]:
         lock.release()
 
 
-def announce(home: Home, api_url: str | None = None, ui_url: str | None = None) -> None:
-    save(_record_path(home), Service(process=os.getpid(), started=datetime.now(UTC), api_url=api_url, ui_url=ui_url))
+def announce(home: Home, api_url: str | None = None, ui_url: str | None = None, funds_url: str | None = None) -> None:
+    now = datetime.now(UTC)
+    save(_record_path(home), Service(process=os.getpid(), started=now, api_url=api_url, ui_url=ui_url, funds_url=funds_url))
+
+
+def note_server_fault(home: Home, fault: str | None) -> None:
+    if (service := running_service(home)) and service.server_fault != fault:
+        save(_record_path(home), service.model_copy(update={"server_fault": fault}))
 
 
 def forget_service(home: Home) -> None:
