@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from prefect import get_run_logger, task
 
 from indexfund.market.ingest import IngestReport, ingest_files
-from indexfund.monitoring.inbox import Arrival, archive, is_unchanged, new_batch, set_aside
+from indexfund.monitoring.inbox import Arrival, Contents, archive, is_unchanged, new_batch, set_aside
 from indexfund.monitoring.runs import cause_of
 from indexfund.reading import KINDS, read_table
 from indexfund.schemas.errors import StorageError
@@ -77,7 +77,7 @@ def file_away(home: Home, intake: Intake) -> list[str]:
         rows.append((file.name, intake.kinds[file], "stored and archived"))
     log.info("Archived %s.", counted(len(rows), "file"))
     for file in filter(is_unchanged, intake.refused):
-        set_aside(home, file, batch, reason := intake.refused[file], intake.kinds.get(file))
+        set_aside(home, file, batch, reason := intake.refused[file], Contents(kind=intake.kinds.get(file)))
         rows.insert(0, (file.name, intake.kinds.get(file, "unknown"), f"SET ASIDE. {reason}"))
         reasons.append(storable(f"{file.name}: {reason}"))
         log.warning("Set aside %s", reasons[-1])

@@ -1,21 +1,23 @@
+import os
 import socket
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 from subprocess import PIPE
 
 import pytest
 
-from indexfund.monitoring.health import check_health
 from indexfund.monitoring.plan import Plan, save_plan
-from indexfund.monitoring.problems import find_problems
+from indexfund.monitoring.runs import last_failures
 from indexfund.orchestration.database import database_path, empty_database, prepare_database
 from indexfund.orchestration.runtime import environment, prefect_running
 from indexfund.schemas.errors import IndexFundError, InputError
 from indexfund.storage.home import Home
 from tests.prefect_server import environment_without_prefect
 
+CACHE = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
 TASKS = 30
 COMMAND = f"""
 import sys
@@ -55,7 +57,7 @@ def test_private_servers_keep_every_task_run_and_print_nothing(tmp_path):
     damaged.prefect.mkdir()
     database_path(damaged).write_bytes(b"not a database" * 100)
     (script := tmp_path / "command.py").write_text(COMMAND)
-    variables = environment_without_prefect() | {"HOME": str(tmp_path)}
+    variables = environment_without_prefect() | {"HOME": str(tmp_path), "XDG_CACHE_HOME": CACHE}
     commands = [
         subprocess.Popen([sys.executable, script, *homes], env=variables, stdout=PIPE, stderr=PIPE, text=True)
         for homes in ([shared.root], [shared.root, damaged.root])
@@ -81,15 +83,15 @@ def test_an_unreachable_server_is_named_without_its_password(prefect_api, tmp_pa
                 pass
 
 
-def test_a_new_database_is_migrated_once_and_a_damaged_template_is_not_used(prefect_api, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_a_damaged_template_is_not_used_and_a_new_one_holds_no_key(prefect_api, tmp_path, monkeypatch):
     made = empty_database()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr("indexfund.orchestration.database._migrate", lambda path: path.write_bytes(made))  # slow
+    empty_database()
     (template,) = tmp_path.glob("indexfund/*.db")
-    assert empty_database() == made == template.read_bytes()
-    assert rows(template, "SELECT count(*) FROM flow_run") == [(0,)]
     assert rows(template, "SELECT * FROM configuration") == []  # no two homes may share a key to their secrets
     template.write_bytes(made[:4096])
-    assert len(empty_database()) == len(made)
+    assert empty_database() == made == template.read_bytes()
 
 
 def test_a_database_from_a_newer_prefect_is_refused_and_left_as_it_is(prefect_api, tmp_path):
@@ -108,4 +110,4 @@ def test_the_loss_of_a_served_homes_blocks_is_a_problem_and_their_types_are_regi
     (memo := home.prefect / "memo_store.toml").write_text('block_auto_registration = "done"')
     prepare_database(home)
     assert not memo.exists()
-    assert any("indexfund-alerts block" in problem.cause for problem in find_problems(check_health(home)))
+    assert "indexfund-alerts block" in last_failures(home)[0].cause

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -42,11 +42,15 @@ class SetAside:
     reason: str
     kind: str | None = None  # a table, fills or holdings; None if it may hold anything
     fund: str | None = None  # for a fund's own file
+    first_date: date | None = None  # None unless every date in it could be read
 
 
-class _Contents(BaseModel):
+class Contents(BaseModel):
+    """What is known of a file, which decides the months that it holds up once it is set aside."""
+
     kind: str | None = None
     fund: str | None = None
+    first_date: date | None = None
 
 
 def arrivals(home: Home) -> list[Arrival]:
@@ -82,10 +86,10 @@ def archive(home: Home, arrival: Arrival, batch: str) -> None:
     _move(arrival.path, home.root / "archive" / batch / arrival.name)
 
 
-def set_aside(home: Home, arrival: Arrival, batch: str, reason: str, kind: str | None = None, fund: str | None = None) -> Path:
+def set_aside(home: Home, arrival: Arrival, batch: str, reason: str, contents: Contents | None = None) -> Path:
     _supersede(home, arrival.name)
     path = rejected_folder(home) / batch / arrival.name
-    save(_contents_path(home, batch, arrival.name), _Contents(kind=kind, fund=fund))
+    save(_contents_path(home, batch, arrival.name), contents or Contents())
     write_file(_reason_path(path), f"{reason}\n".encode(errors="backslashreplace"))
     _move(arrival.path, path)
     return path
@@ -106,8 +110,8 @@ def files_set_aside(home: Home) -> list[SetAside]:
         if not path.name.endswith(REASON_SUFFIX):
             with suppress(OSError):  # it may be on its way to the archive
                 reason = _reason_path(path).read_text("utf-8").strip()
-                contents = load(_contents_path(home, batch, "/".join(name)), _Contents) or _Contents()
-                found.append(SetAside(path, "/".join(name), batch, reason, contents.kind, contents.fund))
+                contents = load(_contents_path(home, batch, "/".join(name)), Contents) or Contents()
+                found.append(SetAside(path, "/".join(name), batch, reason, **dict(contents)))
     return found
 
 

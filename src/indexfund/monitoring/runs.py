@@ -38,6 +38,7 @@ class Failure(BaseModel):
     cause: str
     flow_run_id: str | None = None
     cured: bool = False
+    waits_on: tuple[str, ...] = ()  # the other problems that this failure only repeats
 
     @classmethod
     def of(cls, run: Run, kind: FailureKind, cause: str, time: datetime | None = None) -> "Failure":
@@ -58,7 +59,8 @@ def recorded(home: Home, job: Job, fund: str | None = None, flow_run_id: str | N
         except Exception as error:
             kind: FailureKind = "prices_late" if isinstance(error, PricesNotReadyError) else "run_failed"
             with suppress(IndexFundError):  # a full disk must not hide the first error
-                record_failure(home, Failure.of(run, kind, cause_of(error)))
+                failure = Failure.of(run, kind, cause_of(error))
+                record_failure(home, failure.model_copy(update={"waits_on": getattr(error, "waits_on", ())}))
             raise
         else:
             with suppress(IndexFundError):  # the work is done, whatever becomes of its record

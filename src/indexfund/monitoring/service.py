@@ -53,7 +53,10 @@ def claimed(home: Home) -> Iterator[None]:
 
 def announce(home: Home, api_url: str | None = None, ui_url: str | None = None, funds_url: str | None = None) -> None:
     now = datetime.now(UTC)
-    save(_record_path(home), Service(process=os.getpid(), started=now, api_url=api_url, ui_url=ui_url, funds_url=funds_url))
+    save(
+        _record_path(home),
+        Service(process=os.getpid(), started=now, api_url=api_url, ui_url=ui_url, funds_url=funds_url),
+    )
 
 
 def note_server_fault(home: Home, fault: str | None) -> None:

@@ -14,12 +14,12 @@ from urllib.parse import urlsplit
 
 from indexfund.monitoring.service import running_service
 from indexfund.orchestration.database import database_path
+from indexfund.orchestration.logs import RUN_LOGGERS, explain_errors_in_runs
 from indexfund.schemas.errors import IndexFundError
 from indexfund.storage.atomic import make_folder
 from indexfund.storage.home import Home
 
 LOOPBACK = "127.0.0.1"
-RUN_LOGGERS = ("prefect.flow_runs", "prefect.task_runs")
 
 # The user's environment overrides any of these.
 DEFAULTS = {
@@ -51,6 +51,7 @@ def prefect_running(home: Home) -> Iterator[None]:
 
     Import the flows inside the block. When it ends, every run has been recorded.
     """
+    explain_errors_in_runs()
     with ExitStack() as stack:
         stack.enter_context(environment(default_settings()))
         if os.environ.get("PREFECT_API_URL"):
