@@ -7,6 +7,7 @@ Every array with one entry a stock follows `Problem.tickers`. A weight is a shar
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import date
 
 from indexfund.arrays import Floats, Ints, Mask
 from indexfund.portfolio.limits import Region as Region
@@ -61,6 +62,16 @@ class Problem:
     flows_only: bool = False  # invest idle cash or raise a withdrawal, and otherwise sell only what must go
     own_method: Callable[["Problem"], Floats] | None = None  # a researcher's, in place of `fund.method`
     owed: float = 0.0  # dividends on their way: part of the value, and never of the budget
+    dates: tuple[date, ...] = ()  # of the rows of `history`
+
+    @property
+    def method(self) -> str:
+        return "own" if self.own_method else self.fund.method
+
+    @property
+    def by_terms(self) -> bool:
+        """Bonds are judged by their terms, and need no history unless the method fits one."""
+        return self.bonds is not None and self.method not in ("goal", "risk", "published")
 
     @property
     def closes(self) -> Floats:

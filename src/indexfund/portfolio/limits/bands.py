@@ -1,65 +1,52 @@
-"""The band that each sector's weight must stay in."""
+"""The limits on groups of stocks: a row for each sector, for each country, and for the large positions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.stages import Problem
-from indexfund.schemas.errors import InputError
+from indexfund.arrays import Floats, Ints, Mask
 
 UNKNOWN_SECTOR = "(no sector)"
 
 
 @dataclass(frozen=True)
-class Bands:
-    """Without `sector_band`, all stocks form one sector that has no name and no bounds."""
+class Band:
+    """One group, and the weight that it may have."""
 
-    names: tuple[str, ...]
-    sector_of: Ints  # each stock's position in `names`
-    index: Floats  # each sector's weight in the index
-    lower: Floats  # below zero where a sector may be left out
-    upper: Floats
-
-    def totals(self, amounts: Floats) -> Floats:
-        return np.bincount(self.sector_of, amounts, len(self.index)).astype(float)
-
-    def ranks(self, *keys: Floats) -> Ints:
-        """Each stock's place from 0 within its sector, by rising keys and then in ticker order."""
-        order = np.lexsort((*reversed(keys), self.sector_of))
-        sectors = self.sector_of[order]
-        ranks = np.empty_like(order)
-        ranks[order] = np.arange(len(order)) - np.searchsorted(sectors, sectors)
-        return ranks
+    limit: str  # the setting
+    name: str
+    stocks: Mask
+    lower: float  # below zero where the group may be left out
+    upper: float
+    index: float | None = None  # its weight in the index, if the band lies around that
 
     @property
-    def rows(self) -> Floats:
-        """A row of ones and zeros for each named sector."""
-        rows: Floats = (np.arange(len(self.names))[:, None] == self.sector_of).astype(float)
-        return rows
+    def label(self) -> str:
+        return f"{self.limit}: {self.name}" if self.name else self.limit
 
 
-def sector_bands(problem: Problem, index_weights: Floats) -> Bands:
-    """Stocks of unknown sector form a sector of their own."""
-    band = problem.fund.limits.sector_band
-    if band is None:
-        together = np.zeros(len(problem.tickers), dtype=np.int64)
-        return Bands((), together, np.ones(1), np.array([-np.inf]), np.array([np.inf]))
-    if problem.sectors is None or not any(problem.sectors):
-        raise InputError(
-            "limits.sector_band needs the stocks' sectors, and the market has none for them. "
-            "Run `indexfund ingest --sectors FILE`, or remove sector_band from the fund file."
-        )
-    names, sector_of = np.unique([sector or UNKNOWN_SECTOR for sector in problem.sectors], return_inverse=True)
-    index = np.bincount(sector_of, _stated_weights(problem, index_weights)).astype(float)
-    return Bands(tuple(names.tolist()), sector_of, index, index - band, index + band)
+class Bands:
+    """The bands as arrays: lower <= rows @ weights <= upper. A stock may be in several groups, or in none."""
 
+    def __init__(self, each: Sequence[Band], stocks: int) -> None:
+        self.each, self.labels = tuple(each), tuple(band.label for band in each)
+        self.rows: Floats = np.array([band.stocks for band in each], dtype=float).reshape(len(each), stocks)
+        self.lower: Floats = np.array([band.lower for band in each], dtype=float)
+        self.upper: Floats = np.array([band.upper for band in each], dtype=float)
+        # A band around the index may be out of reach. A plain ceiling can always be met by selling, so it never yields.
+        self.strict: Mask = np.array([band.index is None for band in each], dtype=bool)
 
-def _stated_weights(problem: Problem, index_weights: Floats) -> Floats:
-    """A limit is checked by others against the caps, so it follows them even where the fit infers its own weights."""
-    if problem.caps is None:
-        return index_weights
-    stated = problem.member & np.isfinite(problem.caps)
-    weights = index_weights.copy()
-    weights[stated] = problem.caps[stated] / (problem.caps[stated].sum() or 1.0) * index_weights[stated].sum()
-    return weights
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def of(self, limit: str) -> list[Band]:
+        return [band for band in self.each if band.limit == limit]
+
+    def ranks(self, *keys: Floats) -> Ints:
+        """Each stock's best place from 0, among all or within a group, by rising keys and then in ticker order."""
+        order = np.lexsort(keys[::-1])
+        inside = np.vstack([np.ones(len(order)), self.rows[:, order]]) > 0
+        ranks = np.empty_like(order)
+        ranks[order] = np.where(inside, inside.cumsum(axis=1) - 1, len(order)).min(axis=0)
+        return ranks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.limits.bands import Bands
+from indexfund.portfolio.limits import Mandate
 from indexfund.portfolio.limits.lots import Lots
 from indexfund.portfolio.stages import Problem
 
@@ -20,7 +20,7 @@ class Price(NamedTuple):
 
 
 # The cheapest yields first. Holding every band is worth any turnover; merely coming closer is not.
-TURNOVER, SECTORS, BUFFER = Price(0, 1), Price(2, 30), Price(100, 1e3)
+TURNOVER, BANDS, BUFFER = Price(0, 1), Price(2, 30), Price(100, 1e3)
 WEIGHT, OVERDRAFT = Price(2e3, 1e4), Price(2e4, 1e5)
 
 
@@ -39,10 +39,10 @@ class Gaps(NamedTuple):
     """The money beyond each limit."""
 
     overdraft: float
-    weight: float
+    weight: float  # beyond the stocks' bounds and the strict rows
     buffer: float
     turnover: float
-    sectors: Floats
+    bands: Floats  # the rows that may yield
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Standing:
     cash: float
     value: float
     traded: float
-    sectors: Floats
+    groups: Floats
     gaps: Gaps
     excess: float  # the gaps at their prices; zero when every limit holds
 
@@ -77,35 +77,36 @@ class Moves:
 class Compliance:
     """Weights and cash are measured on the fund's value after costs, turnover on its value before."""
 
-    def __init__(self, problem: Problem, bands: Bands) -> None:
-        self.problem, self.bands, self.lots = problem, bands, Lots.of(problem)
+    def __init__(self, problem: Problem, mandate: Mandate) -> None:
+        self.problem, self.mandate, self.bands, self.lots = problem, mandate, mandate.bands, Lots.of(problem)
         self.value, self.limits = problem.value, problem.fund.limits
         self.hair = 1e-12 * self.value  # float error in a weight
         allowed = max_traded(problem)
         self.max_traded = np.inf if allowed is None else allowed * self.value
         # Nothing can be done about a frozen stock, so its weight is only reported.
-        self.max_weights = np.where(problem.frozen, np.inf, self.limits.max_weight or np.inf)
-        most = (self.limits.max_weight or 1.0) * self.value / problem.closes
-        most = self.lots.down(np.minimum(most, (problem.fund.max_lots or np.inf) * self.lots.size))
-        self.most = np.where(problem.frozen, self.lots.held, most * problem.eligible)  # shares of each stock
+        caps = np.min([np.full(len(problem.tickers), np.inf), *mandate.max_weights.values()], axis=0)
+        self.max_weights = np.where(problem.frozen, np.inf, caps)
+        most = np.min([np.minimum(caps, 1) * self.value / problem.closes, *mandate.max_shares.values()], axis=0)
+        self.most = np.where(problem.frozen, self.lots.held, self.lots.down(most) * problem.eligible)  # shares
 
     def standing(self, shares: Floats) -> Standing:
-        values, traded = shares * self.lots.price, self.lots.traded(shares)
-        traded = traded[traded != 0]
-        costs = self.lots.costs.of(traded)
+        values, at = shares * self.lots.price, np.flatnonzero(shares != self.lots.held)
+        traded = self.lots.traded(shares[at], at)
+        costs = self.lots.cost(traded, at)
         cash = math.fsum([self.problem.cash, *(-traded).tolist(), *(-costs).tolist()])
-        value, total, sectors = self.value - float(costs.sum()), float(np.abs(traded).sum()), self.bands.totals(values)
-        scale = max(value, self.hair)
+        value, groups = self.value - float(costs.sum()), self.bands.rows @ values
+        total, scale = float(np.abs(traded + self.lots.slippage * np.abs(traded)).sum()), max(value, self.hair)
+        outside, strict = self._outside_bands(groups, scale), self.bands.strict
         gaps = Gaps(
             overdraft=-cash if -cash > self.lots.float_error else 0.0,
-            weight=float(self._beyond(values - self.max_weights * scale).sum()),
+            weight=float(self._beyond(values - self.max_weights * scale).sum() + outside @ strict),
             buffer=float(self._beyond(self.limits.cash_buffer * value - cash)),
             turnover=float(self._beyond(total - self.max_traded)),
-            sectors=self._outside_band(sectors, slice(None), scale),
+            bands=outside * ~strict,
         )
-        totals = np.array([*gaps[:-1], gaps.sectors.sum()])
-        excess = float(self._charge(totals, *np.transpose([OVERDRAFT, WEIGHT, BUFFER, TURNOVER, SECTORS])).sum())
-        return Standing(shares, cash, value, total, sectors, gaps, excess)
+        totals = np.array([*gaps[:-1], gaps.bands.sum()])
+        excess = float(self._charge(totals, *np.transpose([OVERDRAFT, WEIGHT, BUFFER, TURNOVER, BANDS])).sum())
+        return Standing(shares, cash, value, total, groups, gaps, excess)
 
     def spare_cash(self, now: Standing) -> float:
         return now.cash - self.limits.cash_buffer * now.value + self.lots.float_error / 2
@@ -115,31 +116,29 @@ class Compliance:
         at, lots = moves.stocks, self.lots
         before, moved = lots.traded(now.shares[at], at), moves.change * lots.price[at]
         after = before + moved
-        costs = (lots.costs.of(after) - lots.costs.of(before)).sum(axis=0)
+        costs = (lots.cost(after, at) - lots.cost(before, at)).sum(axis=0)
         cash = now.cash - moved.sum(axis=0) - costs
         excess = self._charge(-cash * (-cash > lots.float_error), *OVERDRAFT)
         excess += self._charge(self._beyond(self.limits.cash_buffer * (now.value - costs) - cash), *BUFFER)
         if self.max_traded < np.inf:
-            traded = now.traded + (np.abs(after) - np.abs(before)).sum(axis=0)
+            traded = now.traded + (np.abs(after) - np.abs(before) + lots.slippage * moved).sum(axis=0)
             excess += self._charge(self._beyond(traded - self.max_traded), *TURNOVER)
         scale = max(now.value, self.hair)
-        if self.limits.max_weight:
+        weight, rows, strict = np.full(len(cash), now.gaps.weight), self.bands.rows.T, self.bands.strict
+        if self.mandate.max_weights:
             over = now.shares[at] * lots.price[at] - self.max_weights[at] * scale
-            change = self._beyond(over + moved) - self._beyond(over)
-            excess += self._charge(self._beyond(now.gaps.weight + change.sum(axis=0)), *WEIGHT)
-        if self.bands.names:
-            sectors = self.bands.sector_of[at]
-            net = np.where(sectors[0] == sectors[1], moved.sum(axis=0) * np.array([[1], [0]]), moved)
-            change = self._outside_band(now.sectors[sectors] + net, sectors, scale) - now.gaps.sectors[sectors]
-            excess += self._charge(self._beyond(now.gaps.sectors.sum() + change.sum(axis=0)), *SECTORS)
-        return excess
+            weight += (self._beyond(over + moved) - self._beyond(over)).sum(axis=0)
+        if self.bands:
+            outside = self._outside_bands(now.groups + (rows[at] * moved[..., None]).sum(axis=0), scale)
+            weight += (outside - self._outside_bands(now.groups, scale)) @ strict
+            excess += self._charge(outside @ ~strict, *BANDS)
+        return excess + self._charge(self._beyond(weight), *WEIGHT)
 
     def _charge(self, gaps: Floats, at_all: Floats | float, per_unit: Floats | float) -> Floats:
         return np.where(gaps > 0, at_all * self.value + per_unit * gaps, 0.0)
 
-    def _outside_band(self, totals: Floats, sectors: Ints | slice, value: float) -> Floats:
-        lower, upper = self.bands.lower[sectors] * value, self.bands.upper[sectors] * value
-        return self._beyond(np.maximum(lower - totals, totals - upper))
+    def _outside_bands(self, totals: Floats, value: float) -> Floats:
+        return self._beyond(np.maximum(self.bands.lower * value - totals, totals - self.bands.upper * value))
 
     def _beyond(self, amounts: Floats | float) -> Floats:
         return np.where(amounts > self.hair, amounts, 0.0)

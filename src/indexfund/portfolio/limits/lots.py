@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexfund.arrays import Floats, Ints
+from indexfund.arrays import Floats, Ints, Mask
 from indexfund.portfolio.stages import Problem
 from indexfund.schemas.fund import BASIS_POINTS, Costs
 
@@ -35,6 +35,8 @@ class Lots:
     first_purchase: Floats  # the smallest position above `held` that an order can reach
     first_sale: Floats  # the largest below it
     costs: Costs
+    foreign: Mask
+    slippage: float  # a share of the price
     float_error: float  # money that the ledger settles to nothing
 
     @classmethod
@@ -42,7 +44,9 @@ class Lots:
         size, held = problem.lot_sizes.astype(float), problem.shares.astype(float)
         fewest = np.ceil(minimum_order(problem) / problem.closes - SHARE_ERROR).clip(1)
         above, below = np.ceil((held + fewest) / size) * size, np.floor((held - fewest) / size).clip(0) * size
-        return cls(problem.closes, size, held, above, below, problem.fund.costs, min(4e-7, 1e-12 * problem.value))
+        foreign = np.zeros(len(size), dtype=bool) if problem.foreign is None else problem.foreign
+        slippage, error = problem.fund.execution.slippage_bps / BASIS_POINTS, min(4e-7, 1e-12 * problem.value)
+        return cls(problem.closes, size, held, above, below, problem.fund.costs, foreign, slippage, error)
 
     def down(self, shares: Floats, at: Stocks = ALL) -> Floats:
         """The largest position up to `shares`, or none."""
@@ -66,15 +70,26 @@ class Lots:
         """The value of the order that reaches `shares`: negative for a sale."""
         return (shares - self.held[at]) * self.price[at]
 
+    def cost(self, traded: Floats, at: Stocks = ALL) -> Floats:
+        """What orders of these values take off the fund's value: the slippage, and the costs at the slipped price."""
+        slipped = self.slippage * np.abs(traded)
+        return slipped + self.costs.of(traded + slipped, self.foreign[at])
+
+    def rates(self, side: int, at: Stocks = ALL) -> tuple[float, Floats]:
+        """`cost` for each unit bought (1) or sold (-1): the commission, which has a minimum, and all the rest."""
+        costs, slipped = self.costs, (1 + side * self.slippage) / BASIS_POINTS
+        charges = costs.fx_bps * self.foreign[at] + costs.sell_tax_bps * (side < 0)
+        return costs.commission_bps * slipped, self.slippage + charges * slipped
+
     def outlay(self, shares: Floats, at: Stocks = ALL) -> Floats:
         """The cash that the order takes, costs included."""
         traded = self.traded(shares, at)
-        return traded + self.costs.of(traded)
+        return traded + self.cost(traded, at)
 
     def most_for(self, outlay: Floats, at: Stocks = ALL) -> Floats:
         """The largest position that `outlay` pays for; if negative, the largest that raises as much."""
-        commission, tax = self.costs.commission_bps / BASIS_POINTS, self.costs.sell_tax_bps / BASIS_POINTS
+        (on_purchase, buying), (on_sale, selling) = self.rates(1, at), self.rates(-1, at)
         after_fee = outlay - self.costs.minimum_fee
-        bought = np.minimum(outlay / (1 + commission), after_fee).clip(0)
-        sold = np.minimum(outlay / (1 - commission - tax), after_fee / (1 - tax))
+        bought = np.minimum(outlay / (1 + on_purchase + buying), after_fee / (1 + buying)).clip(0)
+        sold = np.minimum(outlay / (1 - on_sale - selling), after_fee / (1 - selling))
         return self.down(self.held[at] + np.where(outlay >= 0, bought, sold) / self.price[at], at)

@@ -12,7 +12,8 @@ from indexfund.solvers.model import Builder, Coefficients, Effort
 # Weights reach the solver in basis points, which makes its tolerances negligible. HiGHS solves these whatever the
 # fund's solver: it has no size limit, and the allowed portfolios should not depend on a licence.
 EFFORT = Effort(nodes=200, relative_gap=1e-6, heuristics=False)
-ROW_PRICE, TURNOVER_PRICE, IDLE_PRICE = 1e4, 100.0, 10.0  # what yields last is dearest; a unit traded costs 1
+# What yields last is dearest. A unit traded costs 1.
+STRICT_ROW_PRICE, ROW_PRICE, TURNOVER_PRICE, IDLE_PRICE = 1e5, 1e4, 100.0, 10.0
 CONTESTED = 40  # stocks on each side of the last place, among which an integer program chooses
 DISTANCE_KINKS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # as shares of a stock's wanted weight
 
@@ -56,7 +57,8 @@ def _least_trading(region: Region, held: Floats, among: Mask, contested: Mask, p
     """The `contested` stocks compete for the places that the others leave."""
     model, count, rows = _Weights(region, held, among), int(among.sum()), len(region.rows)
     idle = model.variables(1, cost=IDLE_PRICE)
-    under, over = (model.variables(rows, cost=ROW_PRICE) for _ in range(2))
+    row_prices = np.where(region.mandate.bands.strict, STRICT_ROW_PRICE, ROW_PRICE)
+    under, over = (model.variables(rows, cost=row_prices) for _ in range(2))
     beyond = model.variables(1, cost=TURNOVER_PRICE)
     model.limit_sum((1, idle))
     model.limit_rows((np.eye(rows), under), (-np.eye(rows), over))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from indexfund.arrays import Floats, Mask
-from indexfund.portfolio.limits.bands import UNKNOWN_SECTOR, Bands, sector_bands
+from indexfund.portfolio.limits import Mandate
+from indexfund.portfolio.limits.bands import Bands
 from indexfund.portfolio.limits.compliance import max_traded, places_of
 from indexfund.portfolio.limits.conflicts import (
     brief_percent,
@@ -15,36 +16,50 @@ from indexfund.portfolio.limits.conflicts import (
     require_payable_withdrawal,
 )
 from indexfund.portfolio.limits.lots import Lots, minimum_order
+from indexfund.portfolio.limits.mandate import is_one_way, mandate_of, pending_flow
 from indexfund.portfolio.limits.projection import least_trading, nearest
 from indexfund.portfolio.stages import Candidates, Problem, Region
-from indexfund.schemas.fund import BASIS_POINTS
 from indexfund.wording import some_of
 
 TOLERANCE = 1e-8  # of a weight
-LARGE_FLOW = 0.01  # from this share of the fund on, a rebalance only invests or raises the flow
 
 
 def allowed_region(problem: Problem, index_weights: Floats) -> Region:
-    """The weights that a fit may choose from. Never empty: where the holdings stand in the way, a limit yields.
-
-    Cash is left idle first, then `max_turnover` yields, then `sector_band`; each by the least amount.
-    """
+    """The weights that a fit may choose from, unless the fund's settings conflict."""
     require_payable_withdrawal(problem)
-    bands, lots = sector_bands(problem, index_weights), Lots.of(problem)
+    mandate, lots = mandate_of(problem, index_weights), Lots.of(problem)
     if problem.is_new:
         require_one_lot(problem, lots)
-    require_compatible_limits(problem, bands)
-    wanted, too_dear = _wanted_region(problem, index_weights, bands, lots)
-    if problem.is_new:
-        require_a_lot_in_each_sector(problem, bands, lots, too_dear)
-    start = _least_trading_start(problem, index_weights, wanted, bands)
+    require_compatible_limits(problem, mandate)
+    if problem.is_new and mandate.bands:
+        too_dear = _wanted_region(problem, index_weights, mandate)[1]
+        require_a_lot_in_each_sector(problem, mandate.bands, lots, too_dear)
+    return region_of(problem, index_weights, mandate)
+
+
+def region_of(problem: Problem, index_weights: Floats, mandate: Mandate) -> Region:
+    """Never empty: where the holdings stand in the way, a limit yields.
+
+    Cash is left idle first, then `max_turnover` yields, then the bands; each by the least amount.
+    """
+    wanted, too_dear = _wanted_region(problem, index_weights, mandate)
+    start = _least_trading_start(problem, index_weights, wanted)
     region = _widened(wanted, start, problem.held_weights)
-    notes = _notes(problem, bands, wanted, region, too_dear) + _doubts(bands, index_weights)
-    if abs(problem.flow) >= LARGE_FLOW * problem.value and not problem.is_new:
-        region = replace(region, max_traded=float(np.abs(start - problem.held_weights).sum()) + TOLERANCE)
-        flow = "invests the deposit" if problem.flow > 0 else "raises the withdrawal"
-        notes += (f"This rebalance {flow} of {abs(problem.flow):,.2f}, and trades otherwise only where it must.",)
+    notes = mandate.notes + _notes(problem, wanted, region, too_dear) + _doubts(mandate.bands, index_weights)
+    if is_one_way(problem):
+        least = float(np.abs(start - problem.held_weights).sum()) + TOLERANCE
+        region, notes = replace(region, max_traded=least, one_way=True), (*notes, _one_way_note(problem))
     return replace(region, notes=notes)
+
+
+def around(candidates: Candidates, weights: Floats) -> Candidates:
+    """For a method that knows its weights: `concentration` lets its largest positions be large, not the index's."""
+    problem, index_weights = candidates.problem, candidates.estimates.index_weights
+    if problem.fund.limits.concentration is None:
+        return candidates
+    region = region_of(problem, index_weights, mandate_of(problem, index_weights, weights))
+    notes = tuple(note for note in candidates.notes if note not in candidates.region.notes)
+    return replace(candidates, region=region, notes=notes + region.notes)
 
 
 def nearest_allowed(candidates: Candidates, weights: Floats) -> Floats:
@@ -57,9 +72,8 @@ def nearest_allowed(candidates: Candidates, weights: Floats) -> Floats:
     if is_allowed(problem, region, spread):
         return spread
     among = (spread > 0) | (held > 0) | (region.feasible_weights > 0)
-    if len(region.rows):  # a sector that `weights` lacks is filled from its largest stock
-        index_weights = candidates.estimates.index_weights
-        ranks = sector_bands(problem, index_weights).ranks(-index_weights * (region.upper > 0))
+    if bands := region.mandate.bands:  # a group that `weights` lacks is filled from its largest stock
+        ranks = bands.ranks(-candidates.estimates.index_weights * (region.upper > 0))
         among |= (ranks == 0) & (region.upper > 0)
     return nearest(region, held, spread, among, places)
 
@@ -76,57 +90,68 @@ def is_allowed(problem: Problem, region: Region, weights: Floats, tolerance: flo
     )
 
 
-def _wanted_region(problem: Problem, index_weights: Floats, bands: Bands, lots: Lots) -> tuple[Region, Mask]:
+def _wanted_region(problem: Problem, index_weights: Floats, mandate: Mandate) -> tuple[Region, Mask]:
     """The limits as set, on the value that costs will leave, and the stocks left out for the price of a lot."""
-    fund, after_costs = problem.fund, 1 - _unavoidable_costs(problem)
-    upper = np.minimum(fund.limits.max_weight or 1.0, bands.upper[bands.sector_of]) * after_costs
-    if fund.max_lots:
-        upper = np.minimum(upper, fund.max_lots * lots.size * lots.price / problem.value)
+    bands, lots = mandate.bands, Lots.of(problem)
+    after_costs = 1 - _unavoidable_costs(problem, lots, index_weights)
+    row_lower, row_upper = bands.lower.clip(0) * after_costs, bands.upper * after_costs
+    ceilings = [
+        *zip(bands.labels, np.where(bands.rows > 0, row_upper[:, None], np.inf), strict=True),
+        *((limit, shares * lots.price / problem.value) for limit, shares in mandate.max_shares.items()),
+        *((limit, weights * after_costs) for limit, weights in mandate.max_weights.items()),
+        ("", np.full(len(lots.price), after_costs)),
+    ]
+    uppers = np.array([ceiling for _, ceiling in ceilings])
+    upper = uppers.min(axis=0) * problem.eligible
+    for shares in mandate.max_shares.values():
+        upper[shares < np.minimum(lots.size, np.where(lots.held > 0, lots.held, np.inf))] = 0
     too_dear = _too_dear(problem, index_weights, bands, lots, upper)
     lower = problem.held_weights * problem.frozen
-    upper = np.where(problem.frozen, lower, upper * (problem.eligible & ~too_dear))
-    invested = max((1 - fund.limits.cash_buffer) * after_costs, float(lower.sum()))
-    row_lower, row_upper = (side[: len(bands.names)] * after_costs for side in (bands.lower.clip(0), bands.upper))
-    names = tuple(f"sector_band: {name}" for name in bands.names)
-    return Region(lower, upper, invested, bands.rows, row_lower, row_upper, names, max_traded(problem), lower), too_dear
+    upper = np.where(problem.frozen, lower, upper * ~too_dear)
+    names = tuple(np.where(lower < upper, np.array([name for name, _ in ceilings])[uppers.argmin(axis=0)], "").tolist())
+    spendable = (1 - problem.fund.limits.cash_buffer) * after_costs - problem.owed / problem.value
+    invested = max(spendable, float(lower.sum()))
+    return Region(mandate, lower, upper, names, invested, row_lower, row_upper, max_traded(problem), lower), too_dear
 
 
-def _unavoidable_costs(problem: Problem) -> float:
+def _unavoidable_costs(problem: Problem, lots: Lots, index_weights: Floats) -> float:
     """The costs of forced sales and of bringing cash to its buffer, as a share of the fund.
 
     Trades beyond these pay their own costs in the rounding, so that a fund with nothing to do has nothing to sell.
     """
-    fund, costs = problem.fund, problem.fund.costs
-    forced = (problem.shares * problem.closes)[~problem.eligible & ~problem.frozen]
-    paid = float(costs.of(-forced).sum())
+    fund, fee = problem.fund, problem.fund.costs.minimum_fee
+    forced = problem.shares * problem.closes * (~problem.eligible & ~problem.frozen)
+    paid = float(lots.cost(-forced).sum())
     spare = problem.cash + float(forced.sum()) - fund.limits.cash_buffer * problem.value
-    rate = (costs.commission_bps + costs.sell_tax_bps * (spare < 0)) / BASIS_POINTS
-    orders = min(fund.max_stocks, problem.eligible.sum(), spare // (minimum_order(problem) + costs.minimum_fee or 1))
-    paid += max(abs(spare) * rate / (1 + np.sign(spare) * rate), costs.minimum_fee * orders * problem.is_new)
+    commission, others = lots.rates(side := -1 if spare < 0 else 1)
+    rate = commission + float(others @ index_weights)
+    orders = min(fund.max_stocks, problem.eligible.sum(), spare // (minimum_order(problem) + fee or 1))
+    paid += max(abs(spare) * rate / (1 + side * rate), fee * orders * problem.is_new)
     return min(paid / problem.value, 0.99)
 
 
 def _too_dear(problem: Problem, index_weights: Floats, bands: Bands, lots: Lots, upper: Floats) -> Mask:
     """Stocks not held whose first lot breaks a limit, or is over twice their likely weight if others are cheaper."""
-    first = np.where(problem.eligible, lots.first_purchase * lots.price / problem.value, np.inf)
+    first = np.where(upper > 0, lots.first_purchase * lots.price / problem.value, np.inf)
     places = problem.fund.max_stocks
     spared = (np.argsort(np.argsort(first, kind="stable")) < places) | (bands.ranks(first) == 0)
     coarse = (first > 2 * (index_weights + 1 / places)) & ~spared
-    too_dear: Mask = problem.eligible & (problem.shares == 0) & (coarse | (first > upper + TOLERANCE))
+    too_dear: Mask = (upper > 0) & (problem.shares == 0) & (coarse | (first > upper + TOLERANCE))
     return too_dear
 
 
-def _least_trading_start(problem: Problem, index_weights: Floats, region: Region, bands: Bands) -> Floats:
+def _least_trading_start(problem: Problem, index_weights: Floats, region: Region) -> Floats:
     held, places = problem.held_weights, places_of(problem)
     start = _in_proportion(index_weights if problem.is_new else held, region, places)
     if is_allowed(problem, region, start):
         return start
-    # Stocks not held differ here only in the room that they offer, so a sector's roomiest are enough.
+    # Stocks not held differ here only in the room that they offer, so a group's roomiest are enough.
     room = np.where(held > 0, 0, region.upper)
+    bands = region.mandate.bands
     ranks = bands.ranks(-room, -index_weights)
-    fills_sector = ranks * room < np.minimum(bands.upper[bands.sector_of], 1)
-    unequal_room = problem.fund.max_lots is not None
-    among = (held > 0) | (room > 0) & (ranks < places) & (fills_sector | unequal_room)
+    fills_group = ranks * room < np.where(bands.rows > 0, bands.upper[:, None], 1).min(axis=0, initial=1)
+    unequal_room = bool(region.mandate.max_shares) or bands.strict.any() or bands.rows.sum(axis=0).max() > 1
+    among = (held > 0) | (room > 0) & (ranks < places) & (fills_group | unequal_room)
     return least_trading(region, held, among, places) if among.any() else start
 
 
@@ -159,13 +184,10 @@ def _widened(region: Region, start: Floats, held: Floats) -> Region:
     )
 
 
-def _notes(problem: Problem, bands: Bands, wanted: Region, region: Region, too_dear: Mask) -> tuple[str, ...]:
+def _notes(problem: Problem, wanted: Region, region: Region, too_dear: Mask) -> tuple[str, ...]:
     notes, tickers = [], np.array(problem.tickers)
     if too_dear.any():
         notes.append(f"Left out, one lot is too much of a fund this size: {some_of(tickers[too_dear].tolist())}.")
-    if UNKNOWN_SECTOR in bands.names:
-        unknown = tickers[bands.sector_of == bands.names.index(UNKNOWN_SECTOR)].tolist()
-        notes.append(f"For sector_band, the stocks that have no sector count as one sector: {some_of(unknown)}.")
     if (idle := wanted.invested - region.invested) > 1e-4:
         traded = np.abs(region.feasible_weights - problem.held_weights).sum()
         reason = "the stocks that can be bought today have no room for it"
@@ -175,11 +197,20 @@ def _notes(problem: Problem, bands: Bands, wanted: Region, region: Region, too_d
     return tuple(notes)
 
 
+def _one_way_note(problem: Problem) -> str:
+    flow = pending_flow(problem)
+    task = f"{'invests the deposit' if flow > 0 else 'raises the withdrawal'} of {abs(flow):,.2f}"
+    if problem.flows_only:
+        spare = problem.cash - problem.fund.limits.cash_buffer * problem.value
+        task = f"invests idle cash of {spare:,.2f}" if spare >= 0 else f"raises cash of {-spare:,.2f}"
+    return f"This rebalance {task}, and trades otherwise only where it must."
+
+
 def _doubts(bands: Bands, index_weights: Floats) -> tuple[str, ...]:
     """Wrong caps can make a band hold the fund away from the index."""
-    inferred = bands.totals(index_weights)
     return tuple(
-        f"sector_band follows the caps, which put {bands.names[sector]} at {brief_percent(bands.index[sector])} of the "
-        f"index. Its returns suggest {brief_percent(inferred[sector])}: check the caps."
-        for sector in np.flatnonzero((inferred < bands.lower - 1e-4) | (inferred > bands.upper + 1e-4))
+        f"{band.limit} follows the caps, which put {band.name} at {brief_percent(band.index)} of the index. "
+        f"Its returns suggest {brief_percent(inferred)}: check the caps."
+        for band, inferred in zip(bands.each, bands.rows @ index_weights, strict=True)
+        if band.index is not None and not band.lower - 1e-4 <= inferred <= band.upper + 1e-4
     )

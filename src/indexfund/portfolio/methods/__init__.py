@@ -25,5 +25,5 @@ def relax(selection: Selection) -> Relaxation:
 
 
 def _method(candidates: Candidates) -> Method:
-    name = candidates.problem.fund.method if candidates.kept.any() else "largest"  # with nothing to fit, all is sold
+    name = candidates.problem.method if candidates.kept.any() else "largest"  # with nothing to fit, all is sold
     return cast(Method, import_module(f"{__name__}.{name}"))

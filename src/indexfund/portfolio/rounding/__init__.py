@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.limits.bands import sector_bands
 from indexfund.portfolio.limits.breaches import breaches
 from indexfund.portfolio.limits.compliance import Compliance, Standing, places_of
 from indexfund.portfolio.limits.lots import minimum_order
@@ -19,7 +18,7 @@ from indexfund.schemas.errors import InputError
 
 SOLVER_NOISE = 1e-7  # a weight this near to the one held is meant to equal it
 MODEL_ERROR = 1e-5  # weights this near to the region count as inside it
-RULES_OF_THUMB = ("largest", "stratified")  # no dual prices: the largest fractions dropped get their lots first
+DUAL_ORDERED = ("goal", "published", "risk", "duration")  # for the others, the largest fractions dropped come first
 WORTH_A_NOTE = 0.05  # the share of the fund that the nearest lots may put elsewhere than the fit did
 
 
@@ -27,7 +26,7 @@ def round_to_lots(relaxation: Relaxation) -> Target:
     """Round down, hand out the value lost as further lots, repair any limit that this broke, and polish."""
     candidates = relaxation.selection.candidates
     problem = candidates.problem
-    rules = Compliance(problem, sector_bands(problem, candidates.estimates.index_weights))
+    rules = Compliance(problem, candidates.region.mandate)
     wanted = _affordable(rules, _wanted_shares(relaxation, rules))
     mover = _mover(rules, wanted, rules.lots.held * problem.frozen)
     now = repair(mover, rules.standing(_rounded(relaxation, mover, wanted)), wanted, candidates)
@@ -49,7 +48,9 @@ def _wanted_shares(relaxation: Relaxation, rules: Compliance) -> Floats:
     if weights.sum() > (room := region.invested - region.lower.sum()) + MODEL_ERROR:
         weights *= room / weights.sum()
     weights += region.lower
-    if not is_allowed(problem, replace(region, invested=float(weights.sum())), weights, MODEL_ERROR):
+    # A fit may leave cash idle, but not a flow's: the trading that this spares could go the other way.
+    within = region if region.one_way else replace(region, invested=float(weights.sum()))
+    if not is_allowed(problem, within, weights, SOLVER_NOISE if region.one_way else MODEL_ERROR):
         weights = nearest_allowed(candidates, weights)
     wanted = weights * problem.value / problem.closes
     unchanged = (np.abs(weights - problem.held_weights) < SOLVER_NOISE) & (weights > 0)
@@ -87,13 +88,13 @@ def _rounded(relaxation: Relaxation, mover: Mover, wanted: Floats) -> Floats:
     stocks = np.flatnonzero((wanted > 0) & (wanted != lots.held))
     if not len(stocks):
         return shares
-    if problem.fund.method in RULES_OF_THUMB:
+    if problem.method not in DUAL_ORDERED:
         prices = lots.price[stocks]
         keys = [(shares - wanted)[stocks] / (lots.up(shares + 1) - shares)[stocks]]
     else:
-        prices = np.nanmean(problem.history[1:, stocks], axis=0)
+        prices = lots.price[stocks] if problem.by_terms else np.nanmean(problem.history[1:, stocks], axis=0)
         keys = [prices * lots.size[stocks], relaxation.bound_prices[stocks]]
-    if problem.flow:  # the lots handed out must not turn a sale into a purchase
+    if problem.flow or problem.flows_only:  # the lots handed out must not turn a sale into a purchase
         mover = replace(mover, highest=np.minimum(mover.highest, np.where(wanted < lots.held, lots.held, np.inf)))
     order = np.lexsort(keys)
     lost = float((wanted - shares)[stocks] @ prices)
@@ -118,7 +119,7 @@ def _with_lots_added(mover: Mover, rounded_down: Floats, stocks: Ints, prices: F
             break
         # Passes that would add the same lots again are made at once: a cheap share can take thousands.
         each_pass = size * lots.price[stocks] * added
-        dearest = (each_pass + lots.costs.of(-each_pass)).sum()
+        dearest = (each_pass + np.maximum(lots.cost(each_pass, stocks), lots.cost(-each_pass, stocks))).sum()
         repeats = min(lost / (size @ (prices * added)), cash / dearest, *((highest - shares) / size)[added]) // 1 - 1
         raised = lots.down(shares + max(repeats, 0) * size * added, stocks)
         lost -= float((raised - shares) @ prices)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.limits.compliance import BUFFER, SECTORS, TURNOVER, Compliance, Standing, places_of
+from indexfund.portfolio.limits.compliance import BANDS, BUFFER, TURNOVER, WEIGHT, Compliance, Standing, places_of
 from indexfund.portfolio.limits.projection import Term
 from indexfund.schemas.fund import BASIS_POINTS
 from indexfund.solvers.choice import solve
@@ -12,7 +12,7 @@ from indexfund.solvers.model import Builder, Coefficients, Effort
 
 EFFORT = Effort(nodes=100, relative_gap=0.02)
 MOST_STOCKS = 60  # the others stay as the local moves left them
-NEWCOMERS = 2  # of each sector's largest stocks, and of its cheapest
+NEWCOMERS = 2  # of each group's largest stocks, and of its cheapest
 DISTANCE_PRICE = 0.01  # small beside the price of any limit
 
 
@@ -22,7 +22,7 @@ def solve_in_lots(rules: Compliance, now: Standing, wanted: Floats, index_weight
     if not len(stocks):
         return None
     shares = _solved(rules, now, wanted, stocks, beyond_bands=0)
-    if shares is None and rules.bands.names:
+    if shares is None and rules.bands:
         return _solved(rules, now, wanted, stocks, beyond_bands=np.inf)
     return shares
 
@@ -45,13 +45,15 @@ def _solved(rules: Compliance, now: Standing, wanted: Floats, stocks: Ints, beyo
     buffer, short = rules.limits.cash_buffer, model.variables(1, upper=unit * now.gaps.buffer, cost=BUFFER.per_unit)
     spare = unit * (others.cash - buffer * others.value)
     model.rows(*orders.net(ones), (1 - buffer, orders.costs), (-1, short), upper=spare)
-    if cap := rules.limits.max_weight:
-        room = unit * (cap * others.value - (unmoved * lots.price)[stocks])
-        model.rows(*orders.net(each), (cap * ones.T, orders.costs), upper=room)
+    if rules.mandate.max_weights:
+        caps = np.minimum(rules.max_weights[stocks], 1)
+        room = unit * (caps * others.value - (unmoved * lots.price)[stocks])
+        model.rows(*orders.net(each), (caps[:, None], orders.costs), upper=room)
     if rules.max_traded < np.inf:
         beyond = model.variables(1, cost=TURNOVER.per_unit)
-        model.rows(*orders.gross(ones, ones), (-1, beyond), upper=unit * (rules.max_traded - others.traded))
-    if rules.bands.names:
+        slipped = orders.gross((1 + lots.slippage) * ones, (1 - lots.slippage) * ones)
+        model.rows(*slipped, (-1, beyond), upper=unit * (rules.max_traded - others.traded))
+    if rules.bands:
         _add_bands(model, rules, orders, others, beyond_bands)
     solution = solve(model.build(), "highs", effort=EFFORT)
     if not solution.found:
@@ -80,12 +82,13 @@ class _Orders:
         model.rows(*self.net(each), (sparse.diags_array(-most * self.price), self.is_held), upper=-held * self.price)
         model.rows((each, self.buys), (-each, self.is_held), upper=0)
 
-        self.commission, self.tax = lots.costs.commission_bps / BASIS_POINTS, lots.costs.sell_tax_bps / BASIS_POINTS
+        (on_purchase, buying), (on_sale, selling) = lots.rates(1, stocks), lots.rates(-1, stocks)
+        self.purchase_rates, self.sale_rates = on_purchase + buying, on_sale + selling
         commissions, self.costs = model.variables(count), model.variables(1)
         fee, ones = -lots.costs.minimum_fee * BASIS_POINTS / rules.value * each, np.ones((1, count))
         model.rows((each, commissions), (fee, self.buys), (fee, self.sells), lower=0)
-        model.rows((each, commissions), *self.gross(-self.commission * each, -self.commission * each), lower=0)
-        model.rows((ones, commissions), *self.gross(0 * ones, self.tax * ones), (-1, self.costs), lower=0, upper=0)
+        model.rows((each, commissions), *self.gross(-on_purchase * each, -on_sale * each), lower=0)
+        model.rows((ones, commissions), *self.gross(buying * ones, selling * ones), (-1, self.costs), lower=0, upper=0)
 
     def gross(self, on_purchases: Coefficients, on_sales: Coefficients) -> list[Term]:
         """on_purchases @ the values bought + on_sales @ the values sold."""
@@ -111,21 +114,22 @@ class _Orders:
 def _add_bands(model: Builder, rules: Compliance, orders: _Orders, others: Standing, beyond: float) -> None:
     """The program may overstate fees, so a lower bound counts only on the costs that are proportional."""
     bands, unit = rules.bands, BASIS_POINTS / rules.value
-    rows, identity = bands.rows[:, orders.stocks], np.eye(len(bands.names))
+    rows, identity = bands.rows[:, orders.stocks], np.eye(len(bands))
     lower, upper = bands.lower.clip(0)[:, None], bands.upper[:, None]
-    under, over = (model.variables(len(bands.names), cost=SECTORS.per_unit, upper=beyond) for _ in range(2))
-    least = orders.gross(rows + lower * orders.commission, lower * (orders.commission + orders.tax) - rows)
-    model.rows(*least, (identity, under), lower=unit * (lower.ravel() * others.value - others.sectors))
+    prices = np.where(bands.strict, WEIGHT.per_unit, BANDS.per_unit)
+    under, over = (model.variables(len(bands), cost=prices, upper=beyond) for _ in range(2))
+    least = orders.gross(rows + lower * orders.purchase_rates, lower * orders.sale_rates - rows)
+    model.rows(*least, (identity, under), lower=unit * (lower.ravel() * others.value - others.groups))
     most = *orders.net(rows), (upper, orders.costs), (-identity, over)
-    model.rows(*most, upper=unit * (bands.upper * others.value - others.sectors))
+    model.rows(*most, upper=unit * (bands.upper * others.value - others.groups))
 
 
 def _stocks(rules: Compliance, now: Standing, wanted: Floats, index_weights: Floats) -> Ints:
-    """The stocks being traded, then those held or wanted, each by size; and newcomers to any sector out of band."""
+    """The stocks being traded, then those held or wanted, each by size; and newcomers to any group out of band."""
     problem, lots = rules.problem, rules.lots
     involved = ~problem.frozen & ((now.shares > 0) | (lots.held > 0) | (wanted > 0))
     order = np.lexsort((-now.shares * lots.price, -np.abs(lots.traded(now.shares))))
-    fresh = ~involved & (rules.most > 0) & ~problem.frozen & (now.gaps.sectors > 0)[rules.bands.sector_of]
+    fresh = ~involved & (rules.most > 0) & ~problem.frozen & (now.gaps.bands @ rules.bands.rows > 0)
     largest = rules.bands.ranks(np.where(fresh, -index_weights, np.inf))
     cheapest = rules.bands.ranks(np.where(fresh, lots.first_purchase * lots.price, np.inf))
     newcomers = np.flatnonzero(fresh & (np.minimum(largest, cheapest) < NEWCOMERS))

@@ -72,11 +72,11 @@ def _moves(mover: Mover, now: Standing, surplus: Floats, among: Mask) -> Moves:
     for amount in (0.0, *gaps, gaps[-1] / 2, gaps[-1] / 8):
         parts.append(mover.sales(now, sellers, np.full(len(sellers), amount)))
         parts.append(mover.purchases(now, buyers, np.full(len(buyers), amount)))
-        if now.gaps.turnover or now.gaps.sectors.any():
+        if now.gaps.turnover or now.gaps.bands.any():
             parts.append(mover.switches(now, first, second, np.full(len(first), amount)))
     return joined(*parts)
 
 
 def _shortlist(mover: Mover, among: Mask, key: Floats) -> Ints:
     bands = mover.rules.bands
-    return np.flatnonzero(among & (bands.ranks(np.where(among, key, np.inf)) < max(SHORTLIST // len(bands.index), 3)))
+    return np.flatnonzero(among & (bands.ranks(np.where(among, key, np.inf)) < max(SHORTLIST // (len(bands) or 1), 3)))
