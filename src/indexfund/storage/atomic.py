@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from filelock import FileLock, Timeout
 
@@ -18,10 +19,18 @@ LOCK_WAIT_SECONDS = 900
 
 def write_file(path: Path, content: bytes) -> None:
     """Create or replace one file."""
+    with new_file(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` if the block ends well."""
     with _staging(path) as partial:
-        _write_through(partial, content)
+        with _written_through(partial) as file:
+            yield file
         partial.replace(path)
-        _flush_folder(path.parent)
+        flush_folder(path.parent)
 
 
 def write_folder(path: Path, files: dict[str, bytes]) -> None:
@@ -29,10 +38,11 @@ def write_folder(path: Path, files: dict[str, bytes]) -> None:
     with _staging(path) as partial:
         partial.mkdir()
         for name, content in files.items():
-            _write_through(partial / name, content)
-        _flush_folder(partial)
+            with _written_through(partial / name) as file:
+                file.write(content)
+        flush_folder(partial)
         partial.rename(path)
-        _flush_folder(path.parent)
+        flush_folder(path.parent)
 
 
 def make_folder(path: Path) -> None:
@@ -41,7 +51,7 @@ def make_folder(path: Path) -> None:
         make_folder(path.parent)
         with explained(path):
             path.mkdir(exist_ok=True)
-            _flush_folder(path.parent)
+            flush_folder(path.parent)
 
 
 def remove_partial_writes(folder: Path) -> None:
@@ -92,14 +102,15 @@ def _staging(path: Path) -> Iterator[Path]:
         _remove(partial)
 
 
-def _write_through(path: Path, content: bytes) -> None:
+@contextmanager
+def _written_through(path: Path) -> Iterator[IO[bytes]]:
     with path.open("wb") as file:
-        file.write(content)
+        yield file
         file.flush()
         os.fsync(file.fileno())
 
 
-def _flush_folder(folder: Path) -> None:
+def flush_folder(folder: Path) -> None:
     if os.name == "posix":  # Windows cannot open a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:

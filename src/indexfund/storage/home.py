@@ -20,9 +20,11 @@ class Home:
     @classmethod
     def locate(cls, root: Path | str | None = None) -> "Home":
         """Find the home without creating it, and refuse one from a newer format."""
-        home = cls(Path(root or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve())
+        home = cls(home_root(root))
         if home.root.exists() and not home.root.is_dir():
             raise InputError(f"The home {home.root} is a file. Give --home a folder.")
+        if home.restoring.exists():
+            raise InputError(f"{home.root} is half restored. Let `indexfund restore` finish, or run it again.")
         if home.marker.exists():
             read_record(home.marker)
         return home
@@ -39,6 +41,10 @@ class Home:
     @property
     def marker(self) -> Path:
         return self.root / "home.json"
+
+    @property
+    def restoring(self) -> Path:
+        return self.root / ".restoring"
 
     @property
     def market(self) -> Path:
@@ -58,6 +64,10 @@ class Home:
 
     def fund(self, name: str) -> Path:
         return self.funds / folder_name(name)
+
+
+def home_root(root: Path | str | None) -> Path:
+    return Path(root or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve()
 
 
 def folder_name(text: str) -> str:

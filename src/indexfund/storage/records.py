@@ -26,9 +26,16 @@ def encode_record(record: Record) -> bytes:
 def read_record(path: Path, from_version_1: Callable[[Record], Record] | None = None) -> Record:
     """An older record is migrated as it is read. Its file stays as it is."""
     try:
-        body = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
-        raise damaged(path, error.strerror if isinstance(error, OSError) else "it is not valid JSON") from None
+        return decode_record(path.read_bytes(), path, from_version_1)
+    except OSError as error:
+        raise damaged(path, error.strerror) from None
+
+
+def decode_record(content: bytes, path: Path, from_version_1: Callable[[Record], Record] | None = None) -> Record:
+    try:
+        body = json.loads(content)
+    except ValueError:
+        raise damaged(path, "it is not valid JSON") from None
     if not isinstance(body, dict):
         raise damaged(path, "it is not a record")
     require_known_format(path, body.get("format_version"))

@@ -110,7 +110,7 @@ def test_a_manifest_that_is_edited_or_from_a_newer_format_is_refused(home):
     manifest.write_text(text.replace('"stocks": 10', '"stocks": 11'))
     with pytest.raises(StorageError, match="checksum"):
         latest_version(home)
-    manifest.write_text(text.replace('"format_version": 1', '"format_version": 99'))
+    manifest.write_text(text.replace('"format_version": 2', '"format_version": 99'))
     with pytest.raises(InputError, match="format version 99"):
         ingest(home, NEW)
 

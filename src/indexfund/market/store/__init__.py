@@ -14,7 +14,14 @@ import polars as pl
 
 from indexfund.market.keys import LONG_KINDS, distinct_tickers
 from indexfund.market.panel import Market
-from indexfund.market.store.versions import Version, latest_version, read_version, versions_folder, write_version
+from indexfund.market.store.versions import (
+    Version,
+    data_folder,
+    latest_version,
+    read_version,
+    versions_folder,
+    write_version,
+)
 from indexfund.schemas.errors import IndexFundError, InputError, StorageError
 from indexfund.storage.atomic import locked, remove_partial_writes, write_file
 from indexfund.storage.home import Home
@@ -72,6 +79,7 @@ def read_parts(home: Home, version: Version, kind: str) -> Parts:
     try:
         return {part: _read(home, name) for part, name in version.files.get(kind, {}).items()}
     except StorageError as error:
+        read_version(home, version.number)  # if it was pruned meanwhile, that is no damage
         raise StorageError(f"{error} Or ingest the whole table again with --replace {kind}.") from None
 
 
@@ -106,7 +114,7 @@ def concatenated(parts: Parts) -> pl.DataFrame:
 def writing(home: Home) -> Iterator[Version | None]:
     """Be the store's only writer, and get the version to build on."""
     with locked(home.market):
-        for folder in (home.market, _data_folder(home), versions_folder(home)):
+        for folder in (home.market, data_folder(home), versions_folder(home)):
             remove_partial_writes(folder)
         yield latest_version(home)
 
@@ -173,8 +181,4 @@ def _read(home: Home, name: str) -> pl.DataFrame:
 
 
 def _data_file(home: Home, name: str) -> Path:
-    return _data_folder(home) / f"{name}.parquet"
-
-
-def _data_folder(home: Home) -> Path:
-    return home.market / "data"
+    return data_folder(home) / f"{name}.parquet"
