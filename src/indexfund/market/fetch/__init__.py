@@ -14,7 +14,7 @@ from indexfund.market.fetch.news import latest_rows, unseen
 from indexfund.market.ingest import Stored, store_batch
 from indexfund.market.ingest.batch import Batch, Readings, read_files, validated_batch
 from indexfund.market.store import concatenated, latest_version, read_parts
-from indexfund.reading import Reading, ReadOptions
+from indexfund.reading import ReadOptions
 from indexfund.reading.options import checked_options
 from indexfund.schemas.errors import IndexFundError, InputError, StorageError
 from indexfund.schemas.tables import TABLES
