@@ -11,9 +11,9 @@ def read(folder, content, kind, name="file.csv", **options):
     return read_table(path, kind, ReadOptions(**options))
 
 
-def rows(reading):
+def rows(reading, *without):
     """The table as one short text, such as '2024-01-15 AAA 10.5; 2024-01-16 AAA 11'."""
-    table = reading.frame.drop("source", "line")
+    table = reading.frame.drop("source", "line", *without, strict=False)
     cells = ([f"{cell:.12g}" if isinstance(cell, float) else cell for cell in row] for row in table.iter_rows())
     return "; ".join(sorted(" ".join(str(cell) for cell in row if cell is not None) for row in cells))
 

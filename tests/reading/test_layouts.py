@@ -227,7 +227,8 @@ OTHERS = {
         "2024-01-15,,B,Stock Split,3:2\n"
         "2024-01-15,,C,Reverse Split,10:1\n2024-01-15,,D,split,1-for-4\n2024-01-15,,E,Spin-off,0.5,F\n"
         "2024-01-15,,G,Ticker change,,H\n",
-        "2024-01-15 A dividend 0.25; 2024-01-15 B split 1.5; 2024-01-15 C split 0.1; 2024-01-15 D split 0.25; "
+        "2024-01-15 A dividend 0.25 2024-02-01; "
+        "2024-01-15 B split 1.5; 2024-01-15 C split 0.1; 2024-01-15 D split 0.25; "
         "2024-01-15 E spinoff 0.5 F; 2024-01-15 G convert 1 H",
     ),
     "Yahoo's dividends as paid": (
@@ -242,7 +243,7 @@ OTHERS = {
 @pytest.mark.parametrize("layout", PRICES)
 def test_prices(tmp_path, layout):
     content, expected = PRICES[layout]
-    assert rows(read(tmp_path, content, "prices", "AAA_history.csv")) == expected
+    assert rows(read(tmp_path, content, "prices", "AAA_history.csv"), "open", "volume") == expected
 
 
 @pytest.mark.parametrize("layout", OTHERS)

@@ -143,7 +143,7 @@ REFUSED = {
     "actions given as prices": (
         "prices",
         "date,ticker,action,value\n2024-01-15,A,split,2\n",
-        "no column for the close",
+        "corporate actions, not prices",
     ),
     "an unknown ticker heading": ("prices", "date,osake,close\n2024-01-15,A,1.5\n2024-01-15,B,2\n", "--column ticker="),
     "an unknown end heading": ("members", "ticker,start,loppu\nA,2024-01-15,2024-01-16\n", "--column end="),
@@ -158,7 +158,7 @@ REFUSED = {
         "line 2.*either way",
     ),
     "a stock dividend as a rate": ("actions", "date,ticker,action,value\n2024-01-15,A,stock dividend,0.05\n", "1.05"),
-    "an unknown action": ("actions", "date,ticker,action,value\n2024-01-15,A,rights,1\n", "line 2.*not an action"),
+    "an unknown action": ("actions", "date,ticker,action,value\n2024-01-15,A,tender,1\n", "line 2.*not an action"),
     "a position cut short": ("holdings", "ticker,shares\nA,100\nB\n", "line 3"),
     "a stock or the index": (None, "Date,Close\n2024-01-15,1.5\n", "prices or index"),
     "only a header": ("prices", "date,ticker,close\n", "no rows"),

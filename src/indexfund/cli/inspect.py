@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from indexfund.cli.reading_options import add_reading_options, reading_options
+from indexfund.reading.layout.kinds import STATEMENTS
 from indexfund.reading.options import KINDS, OPTIONS_FILE, ReadOptions, save_options, saved_options
-from indexfund.reading.reading import Reading, UnknownKindError
+from indexfund.reading.reading import Reading, UnknownKindError, UnsettledError
 from indexfund.reading.table import read_table
 from indexfund.schemas.errors import InputError
 from indexfund.storage.frames import FORMULA_START, spreadsheet_csv
@@ -32,8 +33,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = reading_options(args)
-    reading = _read(args.file, options)
-    _say(*reading.notes, *(f"Warning: {warning}" for warning in reading.warnings))
+    try:
+        reading = _read(args.file, options)
+    except UnsettledError as error:
+        _remark_on(error.reading)
+        _print(error.reading.frame.drop("line"))
+        raise
+    _remark_on(reading)
     table = reading.frame.drop("source", "line")
     try:
         table = _validated(reading)
@@ -47,6 +53,10 @@ def run(args: argparse.Namespace) -> None:
     _say(_summary(reading.kind, table))
 
 
+def _remark_on(reading: Reading) -> None:
+    _say(*reading.notes, *(f"Warning: {warning}" for warning in reading.warnings))
+
+
 def _read(path: Path, options: ReadOptions) -> Reading:
     try:
         return read_table(path, None, options)
@@ -56,8 +66,12 @@ def _read(path: Path, options: ReadOptions) -> Reading:
 
 
 def _validated(reading: Reading) -> pl.DataFrame:
-    if reading.kind == "holdings":  # never stored: reconcile holds it against the books
-        return reading.frame.drop("source", "line")
+    if reading.kind in STATEMENTS:  # never stored: the reader has refused all that needs no books to see
+        table = reading.frame.drop("source", "line")
+        for name, what in (("currency", "Prices"), ("fee_currency", "Fees")):
+            if name in table.columns:
+                _say(f"{what} are in {', '.join(table[name].drop_nulls().unique().sort())}.")
+        return table.drop("currency", "fee_currency", strict=False)
     from indexfund.market.ingest.validation import validated  # pandera is slow to import, and --help does without
 
     table = validated(reading.kind, reading.frame)
@@ -80,7 +94,7 @@ def _summary(kind: str, table: pl.DataFrame) -> str:
     parts = [counted(table.height, "row")]
     if "ticker" in table.columns:
         parts.append(counted(table["ticker"].n_unique(), "ticker"))
-    if "date" in table.columns and table.height:
+    if "date" in table.columns and table["date"].count():
         parts.append(f"from {table['date'].min()!s} to {table['date'].max()!s}")
     return f"{kind.capitalize()}: {', '.join(parts)}."
 

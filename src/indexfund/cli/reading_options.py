@@ -26,6 +26,10 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--adjusted-for", choices=["nothing", "splits", "splits-and-dividends"], help="what the prices include already")
     add("--ticker", metavar="TICKER", help="the stock, for a file that names none; or the index, among several series")
     add("--as-of", metavar="YYYY-MM-DD", help="the date, for a file that names none")
+    add("--account", metavar="NAME", help="the account to read, where a statement has several; all adds them up")
+    add("--ratio-order", choices=["new:old", "old:new"], help="what a split of 1:7 means: new:old is a reverse split")
+    add("--currency", metavar="CODE", help="the index's currency, such as EUR, into which exchange rates are turned")
+    add("--quote", choices=["direct", "indirect"], help="direct rates are the index's currency for one unit of another")
     add("--trust-last-line", action="store_true", help="read a last line that looks cut short")
     add("--max-unpacked-mb", type=int, metavar="N", help="the most that an archive may unpack to (default: up to 1000)")
 

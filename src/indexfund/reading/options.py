@@ -6,18 +6,23 @@ import tomllib
 from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, StringConstraints, ValidationError
 
 from indexfund.reading.formats.text import decode_text
 from indexfund.schemas.errors import InputError
 from indexfund.storage.atomic import write_file
 
-Kind = Literal["prices", "index", "caps", "members", "sectors", "actions", "lots", "holdings"]
+Kind = Literal[
+    "prices", "index", "caps", "members", "sectors", "actions", "lots", "securities", "fx", "bonds", "holdings", "fills"
+]
 Role = Literal[
     "date", "ticker", "close", "level", "market_cap", "weight", "shares", "start", "end", "sector", "action", "value",
-    "new_ticker", "lot_size",
+    "new_ticker", "lot_size", "open", "volume", "currency", "price", "pay_date", "old", "new", "sentence", "list",
+    "added", "removed", "side", "fee", "account", "name", "market_value", "country", "isin", "exchange",
+    "broker_symbol", "rate", "base", "coupon", "maturity", "issued", "frequency", "day_count", "first_coupon",
+    "ex_dividend_days", "settlement_days", "calendar", "dividend", "split",
 ]  # fmt: skip
 KINDS: tuple[Kind, ...] = get_args(Kind)
 OPTIONS_FILE = "read-options.toml"
@@ -45,6 +50,10 @@ class ReadOptions(BaseModel):
     adjusted_for: Literal["nothing", "splits", "splits-and-dividends"] | None = None
     ticker: str | None = None
     as_of: date | None = None
+    account: str | None = None
+    ratio_order: Literal["new:old", "old:new"] | None = None
+    currency: Annotated[str, StringConstraints(pattern="^[A-Za-z]{3}$", to_upper=True)] | None = None
+    quote: Literal["direct", "indirect"] | None = None
     trust_last_line: bool = False
     max_unpacked_mb: PositiveInt | None = None
 

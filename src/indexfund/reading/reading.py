@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 import polars as pl
 
@@ -24,10 +25,22 @@ class Reading:
     adjusted_for: frozenset[str] = frozenset()  # of "split" and "dividend": what the prices are known to include
     extras: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # tables that come with this one, by kind
     adjusted_by_source: Mapping[str, frozenset[str]] = field(default_factory=dict)  # where a folder's files differ
+    guessed: bool = False  # the kind was told from the file, not given
+    listed_on: date | None = None  # of members given as whole lists: from this day on, whoever is absent is no member
 
 
 class NoTableError(InputError):
     """A file or sheet holds no table of the kind asked for."""
+
+
+class OtherKindError(NoTableError):
+    """The columns show a table of another kind."""
+
+
+class UnsettledError(InputError):
+    """Some rows do not say enough. `reading` holds the others."""
+
+    reading: Reading
 
 
 class UnknownKindError(InputError):
@@ -43,6 +56,7 @@ class Job:
     options: ReadOptions
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unsettled: dict[int, str] = field(default_factory=dict)  # why, by line: the file is refused once all are known
 
     def refusal(self, message: str, line: int | None = None, error: type[InputError] = InputError) -> InputError:
         return error(f"{self.source}{f', line {line}' if line else ''}: {message}")

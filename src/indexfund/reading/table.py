@@ -17,13 +17,14 @@ from indexfund.reading.layout.context import ticker_in_name
 from indexfund.reading.layout.detection import detect_kind
 from indexfund.reading.layout.kinds import TABLES
 from indexfund.reading.options import OPTIONS_FILE, ReadOptions, saved_options
-from indexfund.reading.reading import Job, NoTableError, Reading, listed
+from indexfund.reading.reading import Job, NoTableError, Reading, UnsettledError, listed
 from indexfund.reading.tidy import tidy
 from indexfund.schemas.errors import InputError
 
 DEFAULTS = ReadOptions()
 UNNAMED_SHEET = re.compile(r"(?i)((work)?sheet|tabelle|feuil|hoja|foglio|arkusz|blad|planilha|工作表) ?\d*")
 MOST_REMARKS = 30
+MOST_UNSETTLED = 500
 
 
 def read_table(path: Path, kind: str | None, options: ReadOptions = DEFAULTS) -> Reading:
@@ -41,7 +42,7 @@ def read_table(path: Path, kind: str | None, options: ReadOptions = DEFAULTS) ->
     whole = _joined(readings, str(path), options)
     notes = [f"Used the options saved in {OPTIONS_FILE}: {saved.chosen()}."] if saved.chosen() else []
     notes += [f"Left out as not {whole.kind}: {listed(unpacker.left_out)}."] if unpacker.left_out else []
-    return replace(whole, notes=(*notes, *whole.notes))
+    return replace(whole, notes=(*notes, *whole.notes), guessed=kind is None)
 
 
 def _not_other_tables(names: list[str], kind: str | None) -> list[str]:
@@ -62,7 +63,22 @@ def _read_part(part: Part, kind: str | None, options: ReadOptions) -> dict[str, 
 
 def _read_grid(grid: Grid, kind: str | None, job: Job) -> Reading:
     reading = tidy(grid, find_layouts(grid, kind or detect_kind(grid, job), job), job)
-    return replace(reading, notes=tuple(dict.fromkeys(job.notes)), warnings=tuple(dict.fromkeys(job.warnings)))
+    reading = replace(reading, notes=tuple(dict.fromkeys(job.notes)), warnings=tuple(dict.fromkeys(job.warnings)))
+    if job.unsettled:
+        raise _unsettled(reading, job)
+    return reading
+
+
+def _unsettled(reading: Reading, job: Job) -> UnsettledError:
+    """A table that silently lacks a split or a trade gives wrong books, so the user must leave each row out."""
+    lines = sorted(job.unsettled)
+    skipped = ",".join(map(str, sorted({*lines, *job.options.skip_lines})))
+    rows = [f"{job.source}, line {line}: {job.unsettled[line]}." for line in lines[:MOST_UNSETTLED]]
+    more = f"There are {len(lines) - len(rows):,} more. " * (len(lines) > len(rows))
+    remedy = f"{more}Correct each row, or leave it out: --skip-lines {'N,N' if more else skipped}."
+    error = UnsettledError("\n".join([*rows, remedy]))
+    error.reading = replace(reading, frame=reading.frame.filter(~pl.col("line").is_in(lines)))
+    return error
 
 
 def _read_workbook(part: Part, kind: str | None, options: ReadOptions) -> dict[str, Reading]:
@@ -89,16 +105,20 @@ def _read_workbook(part: Part, kind: str | None, options: ReadOptions) -> dict[s
 
 
 def _overlap(readings: list[Reading]) -> bool:
-    if len({tuple(reading.frame.columns) for reading in readings}) > 1:
+    if len(set(map(_shape, readings))) > 1:
         return True
-    keys = [reading.frame.select(pl.col("^(date|ticker|start|action)$")).unique() for reading in readings]
-    return bool(pl.concat(keys).is_duplicated().any())
+    keys = "^(date|currency)$" if readings[0].kind == "fx" else "^(date|ticker|start|action)$"
+    return bool(pl.concat([one.frame.select(keys).unique() for one in readings], how="diagonal").is_duplicated().any())
+
+
+def _shape(reading: Reading) -> tuple[str, ...]:
+    return reading.kind, *(name for name in reading.frame.columns if name not in TABLES[reading.kind].kept)
 
 
 def _joined(readings: dict[str, Reading], path: str, options: ReadOptions) -> Reading:
     (source, first), *_ = readings.items()
     for other, reading in readings.items():
-        if (reading.kind, reading.frame.columns) != (first.kind, first.frame.columns):
+        if _shape(reading) != _shape(first):
             raise InputError(
                 f"{source} gives {', '.join(first.frame.columns[:-1])} but {other} gives "
                 f"{', '.join(reading.frame.columns[:-1])}. Read them separately."
@@ -110,17 +130,20 @@ def _joined(readings: dict[str, Reading], path: str, options: ReadOptions) -> Re
         reading.frame.select(pl.exclude("line"), pl.lit(name, sources).alias("source"), "line")
         for name, reading in readings.items()
     ]
-    frame = pl.concat(frames, rechunk=False)
-    if frame.is_empty() and first.kind != "actions":
+    frame = pl.concat(frames, how="diagonal", rechunk=False).select(pl.exclude("source", "line"), "source", "line")
+    if len(frames) > 1 and first.kind == "holdings" and frame["ticker"].is_duplicated().any():
+        raise InputError(f"{path} holds several statements, and a stock is listed twice. Give one of them.")
+    if len(frames) > 1 and first.listed_on:
+        raise InputError(f"{path} holds several lists of members. Ingest them one at a time, the oldest first.")
+    if frame.is_empty() and first.kind not in ("actions", "fills"):
         raise InputError(f"{path} has headings but no rows with a value. Fetch or export it again.")
     warnings = _remarks(readings, lambda reading: reading.warnings)
     included = {source: reading.adjusted_for for source, reading in readings.items()}
     mixed = len(set(included.values())) > 1
     warnings += ("The files differ in whether their prices include splits and dividends.",) * mixed
     notes = _remarks(readings, lambda reading: reading.notes)
-    return Reading(
-        first.kind, frame, notes, warnings, frozenset().union(*included.values()), {}, included if mixed else {}
-    )
+    adjusted, by_source = frozenset[str]().union(*included.values()), included if mixed else {}
+    return Reading(first.kind, frame, notes, warnings, adjusted, {}, by_source, listed_on=first.listed_on)
 
 
 def _remarks(readings: dict[str, Reading], of: Callable[[Reading], tuple[str, ...]]) -> tuple[str, ...]:

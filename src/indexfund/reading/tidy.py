@@ -1,20 +1,32 @@
 """Stage 6: one grid to one tidy table."""
 
 import re
+from collections.abc import Iterator
+from itertools import groupby
 
 import polars as pl
 
 from indexfund.reading.formats.grid import Grid
 from indexfund.reading.layout.context import as_of_date, lone_ticker
-from indexfund.reading.layout.kinds import TABLES
-from indexfund.reading.layout.parts import HELPERS, Layout
+from indexfund.reading.layout.kinds import STATEMENTS, TABLES
+from indexfund.reading.layout.parts import Layout
+from indexfund.reading.layout.vocabulary import CURRENCIES, role_of
 from indexfund.reading.reading import Job, Reading, listed, quoted
 from indexfund.reading.tables import positions
 from indexfund.reading.tables.actions import tidy_actions
 from indexfund.reading.tables.adjustments import NOTHING, adjusted_for
+from indexfund.reading.tables.bonds import tidy_bonds
+from indexfund.reading.tables.fills import tidy_fills
+from indexfund.reading.tables.holdings import one_account, tidy_holdings
+from indexfund.reading.tables.leaving import without
+from indexfund.reading.tables.members import tidy_members
+from indexfund.reading.tables.rates import tidy_rates
 from indexfund.reading.values.cells import data_rows, read_body
+from indexfund.reading.values.currencies import PENCE
 from indexfund.reading.values.figures import figures
 from indexfund.reading.values.numbers import NumberParser
+from indexfund.reading.values.repeats import refuse_false_repeats, refuse_shared_tickers
+from indexfund.reading.values.tickers import clean_text, cleaned
 
 FIGURES = {
     "adjusted": "adjusted close",
@@ -26,52 +38,99 @@ ORDINARY_SERIES = ["EQ", "BE", "BZ", "SM", "ST"]  # of India's exchanges, whose 
 
 
 def tidy(grid: Grid, layouts: list[Layout], job: Job) -> Reading:
-    layout, kind = layouts[0], layouts[0].kind
-    if layout.header.above or layout.header.assumed or set(layout.header.row.cells) != set(TABLES[kind].columns):
+    layout, kind, table = layouts[0], layouts[0].kind, TABLES[layouts[0].kind]
+    if (
+        layout.header.above
+        or layout.header.assumed
+        or not set(layout.header.row.cells) <= {*table.columns, *table.kept}
+    ):
         job.notes.append(_describe(layouts))
-    numbers = NumberParser(job, grid.separator, lambda: _neighbours(layout))
-    body = read_body(grid, layouts, job)
-    blocks = [_block(data_rows(body, grid, block, job), grid, block, numbers, job) for block in layouts]
-    frame = _with_keys(pl.concat(blocks, rechunk=False), layout, job)
-    columns = list(TABLES[kind].columns)
-    if "figure" in frame.columns:
-        columns[-1] = "shares" if kind == "caps" and layout.figure_role in ("outstanding", "shares") else columns[-1]
-        frame = frame.rename({"figure": columns[-1]})
-    if kind == "holdings" and "date" in frame.columns:
-        columns.append("date")
+    numbers = NumberParser(job, grid.separator, lambda: _neighbours(layouts))
+    blocks = list(_blocks(grid, layouts, numbers, job))
+    frame, listed_on = blocks[0] if len(blocks) == 1 else pl.concat(blocks, how="diagonal_relaxed"), None
+    if kind == "members":
+        frame, listed_on = tidy_members(frame, layout, job)
+    elif kind in STATEMENTS:
+        frame = tidy_holdings(frame, grid, numbers, job) if kind == "holdings" else one_account(frame, job)
+    frame = _with_keys(frame, layout, job)
+    frame = tidy_rates(frame, layout, job) if kind == "fx" else frame
+    name = "shares" if kind == "caps" and layout.figure_role in ("outstanding", "shares") else table.figure
+    frame = frame.rename({"figure": name}, strict=False)
+    columns = [name if column == table.figure else column for column in table.columns]
+    frame = frame.select(*columns, *(column for column in table.kept if column in frame.columns), "line")
+    if kind in ("actions", "caps") and not layout.spread:
+        refuse_false_repeats(frame, grid, layout, job)
     included = adjusted_for(layout, job) if kind == "prices" else NOTHING
-    return Reading(kind, frame.select(*columns, "line"), adjusted_for=included)
+    return Reading(kind, frame, adjusted_for=included, listed_on=listed_on)
+
+
+def _blocks(grid: Grid, layouts: list[Layout], numbers: NumberParser, job: Job) -> Iterator[pl.DataFrame]:
+    """Sections have rows of their own, and blocks side by side share theirs."""
+    for section, group in groupby(layouts, lambda layout: layout.header.section):
+        body = read_body(grid, blocks := list(group), job)
+        for layout in blocks:
+            frame = data_rows(body, grid, layout, job)
+            if section:
+                said = {"account": section.account, "asset_class": section.name or None}
+                frame = frame.with_columns(
+                    pl.lit(said[role], pl.String).alias(role) for role in said.keys() - frame.columns
+                )
+            yield _block(frame, grid, layout, numbers, job)
 
 
 def _block(frame: pl.DataFrame, grid: Grid, layout: Layout, numbers: NumberParser, job: Job) -> pl.DataFrame:
     kind = layout.kind
-    if kind == "actions":
-        return tidy_actions(frame, layout, numbers, job)
-    if kind == "members":
-        return frame if "end" in frame.columns else frame.with_columns(end=pl.lit(None, pl.Date))
+    if own := {"actions": tidy_actions, "fills": tidy_fills, "bonds": tidy_bonds}.get(kind):
+        return own(frame, grid, layout, numbers, job)
     if kind in ("caps", "holdings") and "ticker" in frame.columns:
         frame = positions.without_totals(frame, job)
-    of_a_fund = layout.figure_role in ("weight", "market_value") or "asset_class" in frame.columns
-    if kind in ("caps", "sectors") and of_a_fund and "ticker" in frame.columns:
-        frame = positions.with_tickers(positions.stocks_only(frame, job), job)
-    if kind == "sectors":
+    if kind in ("caps", "sectors", "members", "securities") and "ticker" in frame.columns:
+        frame = _of_the_index(frame, layout, job)
+    if not layout.figure_role:
         return frame
     frame = figures(frame, grid, layout, numbers, job)
     if "market_value" in frame.columns and (kind == "holdings" or (frame["figure"] == 0).any()):
         values = numbers.parse(frame["market_value"], frame["line"], "market_value", layout.heading("market_value"))
         frame = frame.with_columns(market_value=values)
-    if kind == "holdings":
-        return positions.with_cash_row(frame, job)
+    if kind == "prices" and PENCE.search(layout.figure_heading) and not layout.spread:
+        frame = frame.with_columns(currency=pl.lit("GBX"))
     return positions.with_small_weights(frame, job) if layout.figure_role == "weight" else frame
+
+
+def _of_the_index(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
+    """A fund house's or an index provider's list serves as caps, members, sectors and securities alike."""
+    roles = {layout.figure_role, *layout.columns}
+    if "index" in roles:
+        frame = _one_series(frame.with_columns(pl.col("index").cast(pl.String)), "index", job)
+    if roles & {"weight", "market_value", "asset_class"}:
+        frame = positions.with_tickers(positions.stocks_only(frame, job), job)
+    if "name" in roles and "start" not in roles:
+        frame = frame.with_columns(cleaned(frame["name"], clean_text)[0])
+        refuse_shared_tickers(frame, job)
+    if layout.kind == "sectors":
+        return without(frame, pl.col("sector").is_null(), "for want of a sector", job.notes)
+    codes = frame["currency"].drop_nulls().unique().sort().to_list() if "currency" in roles else []
+    if layout.kind == "securities" and "weight" in roles and "GBP" in codes:
+        job.warnings.append(
+            "A fund house writes GBP for London's stocks, which are quoted in pence. "
+            "If your prices are in pence, give them a currency column that says GBX."
+        )
+    stated = re.search(CURRENCIES, layout.figure_heading) or "market_cap" in job.options.columns
+    if layout.figure_role == "market_cap" and len(codes) > 1 and not stated:
+        raise job.refusal(
+            f"caps must be in one currency, and {quoted(layout.heading('currency'))} has {listed(codes)}. "
+            f"Convert them, or give --column market_cap={layout.columns['figure'] + 1} if they are in one already."
+        )
+    return frame
 
 
 def _with_keys(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
     """Fill in the ticker or the date that the columns do not give."""
     kind, header = layout.kind, layout.header
     if kind == "index":
-        frame = _one_series(frame, job) if "ticker" in frame.columns else frame
+        frame = _one_series(frame, "ticker", job) if "ticker" in frame.columns else frame
     elif "ticker" not in frame.columns:
-        if kind != "actions" and frame["date"].n_unique() * 3 <= frame.height * 2:
+        if "date" in frame.columns and kind != "actions" and frame["date"].n_unique() * 3 <= frame.height * 2:
             raise job.refusal(
                 f"dates repeat, but none of the headings {listed(header.row.filled)} is known as the ticker. "
                 "Name it with --column ticker=HEADING. The file must have one row a day for each stock.",
@@ -81,9 +140,9 @@ def _with_keys(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
     elif (missing := frame["ticker"].is_null()).any():
         remedy = "Correct it, leave it out with --skip-lines, or name another column with --column ticker=HEADING."
         raise job.refusal(f"the row has no ticker. {remedy}", frame["line"].filter(missing)[0])
-    if kind in ("prices", "caps", "holdings") and "date" not in frame.columns:
-        day = as_of_date(header, job, required=kind != "holdings")
-        frame = frame.with_columns(date=pl.lit(day)) if day else frame
+    if kind in ("prices", "caps", *STATEMENTS) and "date" not in frame.columns:
+        day = as_of_date(header, job, required=kind not in STATEMENTS)
+        frame = frame.with_columns(date=pl.lit(day, pl.Date)) if day or kind == "fills" else frame
     if "series" in frame.columns:
         series = pl.col("series").cast(pl.String).str.strip_chars()
         clash = (pl.len().over("date", "ticker") > 1) & ~series.is_in(ORDINARY_SERIES)
@@ -100,20 +159,22 @@ def _only_firsts(dates: pl.Series) -> bool:
     return sample.n_unique() > 2 and bool((sample.dt.day() == 1).all())
 
 
-def _one_series(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
-    names = frame["ticker"].drop_nulls().unique(maintain_order=True).to_list()
+def _one_series(frame: pl.DataFrame, role: str, job: Job) -> pl.DataFrame:
+    names = frame[role].drop_nulls().unique(maintain_order=True).to_list()
     if len(names) <= 1:
         return frame
     if job.options.ticker not in names:
         raise job.refusal(f"there are several series: {listed(names)}. Name the index with --ticker.")
-    return frame.filter(pl.col("ticker") == job.options.ticker)
+    return frame.filter(pl.col(role) == job.options.ticker)
 
 
-def _neighbours(layout: Layout) -> list[str]:
+def _neighbours(layouts: list[Layout]) -> Iterator[str]:
     """Cells that show how the file writes numbers. A ticker such as 2330.1, or a date, shows nothing."""
-    keys = {layout.columns.get(role) for role in ("date", "ticker", "new_ticker")}
-    rows = [row for row in layout.header.below if row.line >= layout.first_line]
-    return [cell for row in rows for place, cell in enumerate(row.cells) if place not in keys]
+    for layout in layouts:
+        keys = {layout.columns.get(role) for role in ("date", "ticker", "new_ticker")}
+        for row in layout.header.below:
+            if row.line >= layout.first_line:
+                yield from (cell for place, cell in enumerate(row.cells) if place not in keys)
 
 
 def _describe(layouts: list[Layout]) -> str:
@@ -130,7 +191,7 @@ def _describe(layouts: list[Layout]) -> str:
             else f"column {column + 1}"
         )
         for role, column in layout.columns.items()
-        if role not in HELPERS
+        if role in layout.essential or role in (*TABLES[layout.kind].kept, "side", "sentence")
     ]
     if count := sum(len(block.spread) for block in layouts):
         columns = f"{count:,} columns, one for each {layout.spread_by}"
@@ -138,4 +199,10 @@ def _describe(layouts: list[Layout]) -> str:
     where = (
         "There is no header. " if header.assumed else f"The header is on line {header.row.line}. " * bool(header.above)
     )
-    return f"{where}Took {', '.join(parts)}."
+    unread = [
+        cell
+        for place, cell in enumerate(header.row.cells)
+        if cell and place not in layout.read and not layout.spread and not header.assumed
+        if layout.kind != "fills" or role_of(cell, "fills") not in ("fee", "currency")
+    ]
+    return f"{where}Took {', '.join(parts)}." + (f" Not read: {listed(unread, 20)}." if unread else "")

@@ -166,7 +166,7 @@ def _swallows_rows(lines: list[str], mark: str, width: int) -> bool:
     """Whether a quoted cell that spans lines has taken in what were rows of their own."""
     if any(is_date(line.split(mark)[0].strip('" ')) and mark in line for line in lines[1:]):
         return True
-    return width > 1 and len({line.count(mark) for line in lines}) == 1 and mark in lines[0]
+    return width > 1 and all(line.count(mark) == lines[0].count(mark) >= width - 1 for line in lines)
 
 
 def _as_utf8(content: bytes, job: Job) -> tuple[bytes, bool]:

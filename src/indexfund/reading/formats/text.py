@@ -1,4 +1,4 @@
-"""Bytes to text: byte-order marks, UTF-16 and the legacy code pages of China, Taiwan and Europe."""
+"""Bytes to text: byte-order marks, UTF-16 and the legacy code pages of East Asia and Europe."""
 
 import codecs
 import re
@@ -14,13 +14,13 @@ MARKS = {  # UTF-32 comes first, as its mark starts with UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-LEGACY = ("cp1252", "cp950", "gb18030", "cp1250", "cp949")
+LEGACY = ("cp1252", "cp950", "gb18030", "cp1250", "cp949", "cp932")
 # Everyday characters sit in one block of each page; text in the wrong page mostly falls outside it.
-# Korean is here only to be told from Chinese, whose block it shares.
 EVERYDAY = {
     "cp950": ("big5", b"\xa1\x40", b"\xc6\x7e"),
     "gb18030": ("gb2312", b"\xa1\xa1", b"\xd7\xf9"),
     "cp949": ("euc_kr", b"\xb0\xa1", b"\xc8\xfe"),
+    "cp932": ("shift_jis", b"\x81\x40", b"\x98\x72"),
 }
 WESTERN = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ€£¢\xa0–—‘’“”„«»…®©™°§·µ")
 SAMPLE_BYTES = 1 << 16

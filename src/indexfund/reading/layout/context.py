@@ -25,7 +25,10 @@ DATE_IN_TEXT = re.compile(
     r"(?<![\d.])(\d{2,4} ?年 ?\d\d? ?月 ?\d\d? ?日|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6}"
     r"|\d\d?[ ./-]*[^\W\d_]{3,9}[ .,/-]*\d{4}|[^\W\d_]{3,9}[ .-]*\d\d?[ ,-]+\d{4})(?!\d)"
 )
-AS_OF = re.compile(r"(?i)\bas[ _-]?(of|at)\b|\bper\b|stichtag|\bstand\b|\b(au|al)\b|^date\b|日期|資料日|截至|日 ?每日")
+AS_OF = re.compile(
+    r"(?i)\bas[ _-]?(of|at)\b|\bper\b|stichtag|\bstand\b|\b(au|al)\b|^(date|period)\b"
+    r"|日期|資料日|截至|日 ?每日|基準日|기준일"
+)
 OTHER_DAY = re.compile(r"(?i)inception|launch|export|download|print|creat|generat|auflage|成立|列印")
 
 

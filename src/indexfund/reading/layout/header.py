@@ -15,6 +15,14 @@ from indexfund.reading.values.numbers import is_blank, is_number
 MOST_TITLE_ROWS = 500
 SAMPLE_ROWS = 20
 KEYS = {"date", "ex_date", "ticker", "name"}
+QLIB = ["ticker", "start", "through"]
+
+
+@dataclass(frozen=True)
+class Section:
+    lines: list[int]
+    name: str = ""  # such as Open Positions, or a subheading such as Options
+    account: str | None = None
 
 
 @dataclass
@@ -23,6 +31,7 @@ class Header:
     above: list[Row]
     below: list[Row]
     assumed: bool = False  # the file has none, and `row` holds what its cells suggest
+    section: Section | None = None  # where the file holds more than this table
 
     @cached_property
     def roles(self) -> list[str | None]:
@@ -69,8 +78,12 @@ def headers(grid: Grid, job: Job) -> Iterator[Header]:
                 return
         elif _could_head(header, job):
             yield _with_row_names(header)
-        elif place == 0 and any(map(is_date, header.row.cells)) and any(map(is_number, header.row.cells)):
-            yield _assumed(seen)
+        elif place == 0 and any(map(is_date, header.row.cells)) and _is_data(header.row):
+            yield _assumed(seen, grid.separator)
+
+
+def _is_data(row: Row) -> bool:
+    return any(map(is_number, row.cells)) or (len(row.cells) == len(QLIB) and is_date(row.cells[1]))
 
 
 def _unmangled(row: Row) -> Row:
@@ -89,7 +102,9 @@ def _could_head(header: Header, job: Job) -> bool:
             (not cells[0] or role_of(cells[0]) in KEYS) and all(map(is_date, header.row.filled[2:])) and len(cells) > 2
         )
     named = {heading.casefold() for heading in job.options.columns.values()}
-    if KEYS.intersection(header.roles) or named.intersection(cell.casefold() for cell in cells):
+    if KEYS.intersection(header.roles) or "ticker" in (role_of(cell, "actions") for cell in cells):
+        return True
+    if named.intersection(cell.casefold() for cell in cells):
         return True
     if header.date_named_below is not None:
         return True
@@ -114,8 +129,10 @@ def _stacked(row: Row, below: list[Row]) -> Header:
     return Header(Row(0, [re.sub(r"^__index_level_\d+__$", "", cell) for cell in row.cells]), [], below)
 
 
-def _assumed(rows: list[Row]) -> Header:
-    """With no header, only a date, a ticker and one number can be told apart."""
+def _assumed(rows: list[Row], separator: str | None) -> Header:
+    """With no header, only a date, a ticker and one number can be told apart, or qlib's list of members."""
     found = ["date" if is_date(cell) else "value" if is_number(cell) else "ticker" for cell in rows[0].cells]
     names = found if len(set(found)) == len(found) else [""] * len(found)
+    if found[1:] == ["date", "date"] and separator == "\t":
+        names = QLIB
     return Header(Row(0, names), [], rows, assumed=True)

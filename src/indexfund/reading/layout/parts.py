@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from indexfund.reading.layout.header import Header
-
-HELPERS = {"volume", "series", "asset_class", "market_value", "name"}  # consulted, never copied
+from indexfund.reading.layout.kinds import TABLES
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,7 @@ class Layout:
     figure_role: str = ""
     spread: dict[int, str] = field(default_factory=dict)  # the ticker or date of each column of figures
     spread_by: str = "ticker"
+    beside: dict[str, dict[str, int]] = field(default_factory=dict)  # the column of each ticker's open and volume
 
     @cached_property
     def width(self) -> int:
@@ -28,8 +28,18 @@ class Layout:
         return usual[0][0] if usual and usual[0][0] >= needed else len(self.header.row.cells)
 
     @cached_property
+    def essential(self) -> dict[str, int]:
+        table = TABLES[self.kind]
+        return {role: at for role, at in self.columns.items() if role in table.required or role not in table.helpers}
+
+    @cached_property
     def used(self) -> list[int]:
-        return [column for role, column in self.columns.items() if role not in HELPERS] + list(self.spread)
+        return [*self.essential.values(), *self.spread]
+
+    @cached_property
+    def read(self) -> list[int]:
+        beside = (column for columns in self.beside.values() for column in columns.values())
+        return [*self.columns.values(), *self.spread, *beside]
 
     @property
     def figure_heading(self) -> str:
@@ -37,3 +47,6 @@ class Layout:
 
     def heading(self, role: str) -> str:
         return self.header.row.at(self.columns.get(role))
+
+    def sample(self, role: str) -> list[str]:
+        return self.header.sample(self.columns[role]) if role in self.columns else []

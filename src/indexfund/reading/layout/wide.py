@@ -12,12 +12,15 @@ from indexfund.reading.values.numbers import is_blank, is_number
 
 TICKER_LIKE = re.compile(r"[\^A-Z0-9][A-Z0-9.=&/:_ -]*( Equity| Index)?|[a-zA-Z]{1,5}([.-][a-zA-Z]{1,3})?|.*[0-9].*")
 UNIT = re.compile(rf"(?i)\(.*\)|\[.*\]|(in )?({CURRENCIES}|[$€£%元]|units?|points?)")
+YELLOW_KEY = re.compile(r"(?i) (equity|index|curncy|comdty|govt|corp)$")
+FIELD = re.compile(r"(?i)[ _](yield|yld|ratio|p/?e|eps|dividends?|volume|returns?|market cap|mkt cap)\b")
 UNNAMED = re.compile(r"(Unnamed: \d+.*|\.\.\.\d+)?")
 
 
 def date_columns(header: Header, first: int) -> list[int]:
     cells = header.row.cells
-    repeats = [place for place in range(first + 1, len(cells)) if cells[place] == cells[first] or not cells[place]]
+    repeats = [place for place in range(first + 1, len(cells)) if header.roles[place] == "date" or not cells[place]]
+    repeats = sorted({*repeats, *(place for place in range(first + 1, len(cells)) if cells[place] == cells[first])})
     return [first, *(place for place in repeats if header.holds_dates(place, bool(cells[place])))]
 
 
@@ -66,7 +69,7 @@ def _labels(row: Row, columns: list[int], date: int) -> dict[int, str] | None:
     (name,) = names
     repeated = len(row.filled) > 2 and set(row.filled) == names and bool(TICKER_LIKE.fullmatch(name))
     alone = announced and (len(row.filled) == 2 or row.filled.count(name) > 1)
-    return labels if alone or repeated or name.endswith((" Equity", " Index")) else None
+    return labels if alone or repeated or YELLOW_KEY.search(name) else None
 
 
 def _joined(header: Header, date: int, values: tuple[str, ...]) -> tuple[str, dict[int, str], int] | None:
@@ -103,13 +106,31 @@ def by_ticker(header: Header, date: int, kind: str, job: Job) -> dict[int, str] 
     if unnamed := [place for place in others if place > date and place not in named and header.sample(place)]:
         message = f"column {unnamed[0] + 1} has figures but no ticker above them. Name it or delete it."
         raise job.refusal(message, header.row.line)
-    levels = {place: cell for place, cell in named.items() if header.roles[place] in ("level", "benchmark")}
+    if fields := _other_fields(named) if job.options.shape != "wide" else []:
+        job.warnings.append(f"Left out as other fields than {kind}: {listed([named.pop(place) for place in fields])}.")
+    stocks = any(cell.endswith(" Equity") for cell in named.values())
+    levels = {
+        place: cell
+        for place, cell in named.items()
+        if header.roles[place] in ("level", "benchmark") or (stocks and cell.endswith((" Index", " Curncy")))
+    }
     if kind == "index":
         return {place: cell for place, cell in levels.items() if place > date} or named
     job.notes += [f"The column {quoted(cell)} is not a stock, and is left out." for cell in levels.values()]
     if remarks := [place for place in named if _is_remark(header, place)]:
         job.notes.append(f"Left out as text: {listed([named[place] for place in remarks])}.")
     return {place: cell for place, cell in named.items() if place not in levels and place not in remarks}
+
+
+def _other_fields(named: dict[int, str]) -> list[int]:
+    """Beside ALDR US Equity, a column headed ALDR Dividend Yield is no second stock."""
+    keyed = {cell.split()[0] for cell in named.values() if YELLOW_KEY.search(cell) or " " not in cell}
+    return [
+        place
+        for place, cell in named.items()
+        if " " in cell and not YELLOW_KEY.search(cell) and keyed
+        if FIELD.search(cell) or (cell.split()[0] in keyed and re.search("[a-z]{3}|_", cell))
+    ]
 
 
 def _is_remark(header: Header, place: int) -> bool:
@@ -121,14 +142,15 @@ def _are_tickers(header: Header, named: dict[int, str], date: int) -> bool:
     beside_date = [cell for place, cell in enumerate(second.cells) if not is_blank(cell) and place != date]
     if spelling(second.at(date)) is None and not all(map(UNIT.fullmatch, beside_date)):
         return False  # the next row goes on with the header
-    named = {place: cell for place, cell in named.items() if not _is_remark(header, place)}
+    fields = _other_fields(named) if any(map(YELLOW_KEY.search, named.values())) else []
+    named = {place: cell for place, cell in named.items() if not _is_remark(header, place) and place not in fields}
     if 2 * len(set(named.values())) <= len(named):
         return False
     known = {place: role for place in named if (role := header.roles[place]) not in (None, "level", "benchmark")}
     words = [place for place in known if len(named[place]) > 4 or not named[place].isascii()]
     keys = [place for place, role in known.items() if role in ("ticker", "name", "close", "shares", "market_cap")]
     text = [place for place in list(named)[:8] if header.holds_text(place)]
-    if text or any(known[place] != "other" for place in words) or (keys and len(named) < 10):
+    if text or any(known[place] not in ("other", "open", "currency") for place in words) or (keys and len(named) < 10):
         return False
     tickers = sum(bool(TICKER_LIKE.fullmatch(cell)) for place, cell in named.items() if not header.roles[place])
     if any(re.search(r"(?i)(?<![a-z])(close|volume|returns?)(?![a-z])", cell) for cell in named.values()):

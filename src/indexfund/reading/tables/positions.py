@@ -1,58 +1,103 @@
-"""Lists of positions, from an ETF or a custodian: cash, rows that are not stocks, and weights rounded to nothing."""
+"""Lists of positions, from a fund house or a broker: what is cash, what is no stock, and weights rounded to nothing."""
 
 import polars as pl
 
 from indexfund.reading.reading import Job, lines_named, listed
+from indexfund.reading.tables.leaving import matches, without
+from indexfund.reading.values.currencies import CODES
 
 CASH = "CASH"
 TOTALS = ["Total", "total", "Totals", "Grand Total", "Grand total", "Summe", "Gesamt", "合計", "合计", "總計", "总计"]
+_CODE = "|".join(sorted(CODES))
 CASH_WORDS = (
-    r"(?i)^(cash|cash (&|and) .*|cash balance.*|cash[_ ][A-Z]{3}|[A-Z]{3} cash|\$cash|us dollar|barmittel"
-    r"|liquidit[éä].*|現金|现金)$"
+    rf"(?i)^\W*(cash|cash ?(&|and |/).*|cash[_ -]*\(?({_CODE})\)?|({_CODE})[ _-]cash.*|(.* )?(other|net) ?[/&] ?cash"
+    r"|(net|total|free|ending|settled|available|uninvested|foreign) cash( balance)?"
+    r"|cash[ _](balance|account|collateral|equivalent|component|sweep|at bank|offset).*|pending activity"
+    r"|(net )?other assets.*|net current assets|u\.?s\.? dollars?|barmittel|barbestand|kasse|liquidit[éäa].*|espèces"
+    r"|efectivo|contanti|現金|现金|현금|원화현금|원화예금|예수금|預り金)\W*$"
 )
-NOT_EQUITY = (
-    r"(?i)cash|money market|future|forward|^fx|swap|option|derivat|bond|fixed income|geldmarkt|barmittel|anleihe"
-    r"|liquidit|obligation|現金|现金|期貨|期货|債|债"
+CURRENCY_NAME = (
+    rf"(?i)^(({_CODE})|(\S+ ){{0,2}}(dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]r?|won|yuan|renminbi|rupees?"
+    r"|pesos?|real|rand|zloty|currency))$|\bcash\b"
 )
+MONEY_FUND = (
+    r"(?i)money (market|mkt)|\bmm(kt|f)\b|\bgov\w* mm\b|\bcsh fnd\b|\bcash (fund|reserves?|management|mgmt)\b"
+    r"|\bliq(uidity)? (fund|fnd|env)|\bicsh?\b.* agency|fdic.insured|\bsweep\b|geldmarkt|government & agency port"
+)
+CASH_CLASS = r"(?i)^(cash|cash (and|&) (money market|cash .*|equiv.*)|money market.*|core account|barmittel|現金|现金)$"
+DERIVATIVE_CLASS = r"(?i)future|forward|^fx|forex|swap|option|derivat|^(opt|fut|fop|cfds?|war)$|期貨|期货|先物|선물"
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+DERIVATIVE_NAME = (
+    rf"(?i)\be-? ?mini\b|\b(fut|futr|futures?|index|idx)\b.*\b({_MONTH})[a-z]* ?'?\d\d|\b({_MONTH}) ?\d\d(\d\d)? fut"
+    r"|^(call|put) .*\d|\d.* (call|put)\b|\bfx forward|^[A-Z]{3}/[A-Z]{3}$|先物|期貨|期货|선물"
+)
+DERIVATIVE_TICKER = r"\d{6}[CP]\d|\d [CP]$|^/[A-Z0-9]+$|^[A-Z0-9]{1,4} ?[FGHJKMNQUVXZ]\d\d? (Index|Comdty|Curncy)$"
+BOND_CLASS = r"(?i)bond|fixed income|anleihe|obligation|債|债"
+NOT_EQUITY = r"(?i)cash|money market|geldmarkt|barmittel|liquidit|currency|現金|现金"
 
 
-def _matches(frame: pl.DataFrame, role: str, pattern: str) -> pl.Expr:
-    if role not in frame.columns:
-        return pl.lit(False)
-    return pl.col(role).cast(pl.String).str.strip_chars().str.contains(pattern).fill_null(False)
+def is_cash(frame: pl.DataFrame) -> pl.Expr:
+    """Money and money funds. CASH, USD and NOK are also the tickers of stocks, whose names give them away."""
+    named = matches(frame, "name", r"\w")
+    plain_money = matches(frame, "ticker", r"^\W*(USD|EUR|GBP|CHF|JPY)\W*$") & ~named
+    currency = matches(frame, "ticker", rf"^\W*({_CODE})\W*$") & matches(frame, "name", CURRENCY_NAME)
+    return (
+        (matches(frame, "ticker", CASH_WORDS) & ~matches(frame, "ticker", f"^{CASH}$"))
+        | matches(frame, "ticker", r"^([A-Z]{3}XX\**|[A-Z]{4,5}\*\*)$")  # America's money funds, and sweep accounts
+        | matches(frame, "name", f"{CASH_WORDS}|{MONEY_FUND}")
+        | (matches(frame, "name", CURRENCY_NAME) & pl.col("ticker").is_null())
+        | matches(frame, "asset_class", CASH_CLASS)
+        | plain_money
+        | currency
+    )
+
+
+def is_derivative(frame: pl.DataFrame) -> pl.Expr:
+    dated = matches(frame, "name", rf"(?i)\b({_MONTH}) ?\d\d(\d\d)?$")
+    return (
+        matches(frame, "asset_class", DERIVATIVE_CLASS)
+        | matches(frame, "name", DERIVATIVE_NAME)
+        | matches(frame, "ticker", DERIVATIVE_TICKER)
+        | (dated & matches(frame, "ticker", r"[FGHJKMNQUVXZ]\d\d?$"))
+    )
 
 
 def stocks_only(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
-    """The rows of an ETF's holdings that are stocks. CASH alone is a bank's ticker."""
-    cash = _matches(frame, "ticker", CASH_WORDS) & ((pl.col("ticker") != CASH) | _matches(frame, "name", CASH_WORDS))
-    other = _matches(frame, "asset_class", NOT_EQUITY) | cash | _matches(frame, "name", CASH_WORDS)
-    return _without(frame, other, "as not stocks", job.notes)
+    """The rows of a fund's holdings that are stocks; or bonds, in a fund of bonds."""
+    bond = matches(frame, "asset_class", BOND_CLASS)
+    other = is_cash(frame) | is_derivative(frame) | matches(frame, "asset_class", NOT_EQUITY)
+    other |= matches(frame, "sector", r"(?i)^(cash|barmittel|liquidit)|derivat") | (bond & (bond.mean() <= 0.5))
+    return without(frame, other, "as not stocks", job.notes)
 
 
 def without_totals(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
     """A total with a date of its own looks like any other row. TOTAL in capitals is a stock."""
-    return _without(frame, pl.col("ticker").is_in(TOTALS).fill_null(False), "as totals", job.notes)
+    return without(frame, pl.col("ticker").is_in(TOTALS).fill_null(False), "as totals", job.notes)
 
 
 def with_tickers(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
-    return _without(frame, pl.col("ticker").is_null(), "for want of a ticker", job.warnings)
+    return without(frame, pl.col("ticker").is_null(), "for want of a ticker", job.warnings)
 
 
 def with_cash_row(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
     """A custodian's cash becomes the ticker CASH, with its amount for shares."""
-    cash = (
-        _matches(frame, "ticker", CASH_WORDS)
-        | _matches(frame, "asset_class", r"(?i)^(cash|cash and money market|barmittel|現金|现金)$")
-        | (_matches(frame, "name", CASH_WORDS) & pl.col("ticker").is_null())
-        | (_matches(frame, "name", "(?i)money market") & pl.col("figure").is_null())
-    )
-    value = pl.col("market_value") if "market_value" in frame.columns else pl.lit(None)
-    amount = pl.coalesce(pl.when(pl.col("ticker") == CASH).then("figure"), value, "figure")  # CASH may be the bank
-    rows = frame.filter(cash)
+    value = pl.col("market_value") if "market_value" in frame.columns else pl.lit(None, pl.Float64)
+    called_cash = matches(frame, "ticker", f"^{CASH}$")
+    other_name = matches(frame, "name", r"\w") & ~matches(frame, "name", "(?i)cash") & ~is_cash(frame)
+    bank = called_cash & other_name & (value != pl.col("figure")).fill_null(False)
+    rows = frame.filter(cash := (is_cash(frame) | called_cash) & ~bank)
+    for line in frame.filter(bank)["line"]:
+        if rows.height:
+            raise job.refusal(f"the stock {CASH} cannot be told from the cash. Name it by its ISIN.", line)
+        job.warnings.append(f"Line {line} looks like the stock {CASH}. It is cash unless the market has that stock.")
     if rows.is_empty():
         return frame
+    if "currency" in rows.columns and len(codes := rows["currency"].drop_nulls().unique().sort().to_list()) > 1:
+        message = f"the cash is in {listed(codes)}. Give it as one row, in the index's currency."
+        raise job.refusal(message, rows["line"][0])
     job.notes.append(f"Taken as cash: {lines_named(rows['line'].to_list())}.")
-    total = pl.when(amount.is_not_null().all()).then(amount.sum())
+    amount = pl.coalesce(value, "figure")
+    total = pl.when(amount.is_not_null().all()).then(amount.sum().round(8))
     return pl.concat([frame.filter(~cash), rows.with_columns(ticker=pl.lit(CASH), figure=total).head(1)]).sort("line")
 
 
@@ -66,14 +111,4 @@ def with_small_weights(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
             figure=pl.when(zero).then((pl.col("market_value") * scale).fill_null(0)).otherwise("figure")
         )
         job.notes.append("Weights printed as zero are worked out from their market values.")
-    return _without(frame, zero.fill_null(False), "with a weight of zero", job.warnings)
-
-
-def _without(frame: pl.DataFrame, unwanted: pl.Expr, why: str, record: list[str]) -> pl.DataFrame:
-    rows = frame.filter(unwanted)
-    if rows.is_empty():
-        return frame
-    tickers = rows["ticker"].drop_nulls().unique(maintain_order=True).to_list()
-    lines = rows["line"].unique(maintain_order=True).to_list()
-    record.append(f"Left out {why}: {lines_named(lines)}{f' ({listed(tickers)})' if tickers else ''}.")
-    return frame.filter(~unwanted)
+    return without(frame, zero.fill_null(False), "with a weight of zero", job.warnings)

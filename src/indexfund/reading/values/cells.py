@@ -1,30 +1,42 @@
 """From a grid's body to its rows of data: dates and tickers parsed, the figures still as they were written."""
 
 import re
+from collections.abc import Callable
 
 import polars as pl
 
 from indexfund.reading.formats.delimited import TextGrid
 from indexfund.reading.formats.grid import Grid
 from indexfund.reading.formats.truncation import check_last_cell
+from indexfund.reading.layout.kinds import TABLES
 from indexfund.reading.layout.parts import Layout
 from indexfund.reading.reading import Job, lines_named, listed, quoted
+from indexfund.reading.values.currencies import clean_currency
 from indexfund.reading.values.date_column import parse_dates
 from indexfund.reading.values.numbers import is_blank, surely_points
 from indexfund.reading.values.rows import Sieve, doubtful_tickers
 from indexfund.reading.values.tickers import UNPRINTABLE, as_text, clean_text, clean_ticker, cleaned, look_alikes
 
-CLEANERS = {"ticker": clean_ticker, "new_ticker": clean_ticker, "sector": clean_text, "action": clean_text}
+CLEANERS: dict[str, Callable[[str], str | None]] = {
+    "ticker": clean_ticker,
+    "new_ticker": clean_ticker,
+    "currency": clean_currency,
+    **dict.fromkeys(
+        ("sector", "action", "country", "isin", "exchange", "broker_symbol", "day_count", "calendar"), clean_text
+    ),
+}
+DATES = ("start", "date", "end", "pay_date", "maturity", "issued", "first_coupon")
+WORTH = "^(figure|market_value|weight|sector)$"
 STILL_A_MEMBER = re.compile(r"(?i)nan|0|present|current|now|active|open|ongoing|heute|至今|.*(9999|2999|2099|2262).*")
 
 
 def read_body(grid: Grid, layouts: list[Layout], job: Job) -> pl.DataFrame:
     first = layouts[0]
-    columns = {column for layout in layouts for column in (*layout.columns.values(), *layout.spread)}
-    columns |= set(Sieve(grid, first, job).overflow)
-    columns -= {first.columns.get("volume")} - set(first.used)
-    body = _clean_body(grid, first, sorted(columns), job) if len(layouts) == 1 else None
-    body = grid.body(first.first_line, sorted(columns), first.width) if body is None else body
+    columns = sorted({*(column for layout in layouts for column in layout.read), *Sieve(grid, first, job).overflow})
+    body = _clean_body(grid, first, columns, job) if len(layouts) == 1 else None
+    body = grid.body(first.first_line, columns, first.width) if body is None else body
+    if section := first.header.section:
+        body = body.filter(pl.col("line").is_in(section.lines))
     if not job.options.skip_lines:
         return body
     if skipped := body["line"].filter(body["line"].is_in(job.options.skip_lines)).to_list():
@@ -41,6 +53,9 @@ def _clean_body(grid: Grid, layout: Layout, columns: list[int], job: Job) -> pl.
     sample = (cell for column in figures for cell in layout.header.sample(column))
     if not surely_points(sample, job):
         return None
+    for role in layout.columns.keys() & {"open", "volume"}:
+        if all(re.fullmatch(r"[0-9.]+", cell) for cell in layout.sample(role)):
+            figures.add(layout.columns[role])
     return grid.clean_body(layout.first_line, columns, layout.width, layout.columns["date"], figures)
 
 
@@ -56,14 +71,12 @@ def data_rows(body: pl.DataFrame, grid: Grid, layout: Layout, job: Job) -> pl.Da
         frame = frame.with_columns(column)
     if alike := look_alikes(texts.get("ticker", [])):
         job.warnings.append(f"These are read as different stocks, but may be one spelled two ways: {listed(alike)}.")
-    sound = whole
-    for role in present.keys() & {"date", "start"}:
-        if "end" in present:
-            frame = _with_starts_and_ends(frame, whole, layout, job)
-        else:
-            frame = frame.with_columns(_dates(frame, role, whole, layout, job))
-        sound = sound & frame[role].is_not_null()
-    if "ticker" in present and not present.keys() & {"date", "start"}:
+    dated = [role for role in DATES if role in present]
+    key = next((role for role in dated if role in ("start", "date")), None)
+    if dated:
+        frame = _with_dates(frame, dated, whole, layout, job)
+    sound = whole & frame[key].is_not_null() if key else whole
+    if "ticker" in present and not key:
         sound = sound & _has_ticker(frame, doubtful_tickers(texts["ticker"], layout), layout)
     if not sound.all():
         doubtful, frame = frame["line"].filter(~sound).to_list(), frame.filter(sound)
@@ -71,11 +84,11 @@ def data_rows(body: pl.DataFrame, grid: Grid, layout: Layout, job: Job) -> pl.Da
         frame = frame.filter(pl.col("line") < end) if end else frame
     if grid.open_ended and frame.height and frame["line"][-1] == body["line"][-1]:
         check_last_cell(frame["line"], grid, layout, job)
-    for role in CLEANERS:
-        _refuse_garbled(frame, role, texts.get(role, []), grid, job)
-    if "end" in present:
-        for line, text in frame.filter(pl.col("end").is_null()).select("line", "written").drop_nulls().iter_rows():
-            raise job.refusal(f"the end {quoted(text)} is not a date. Correct it, or leave it empty.", line)
+    for role in texts.keys() & {*layout.essential, *TABLES[layout.kind].kept}:
+        _refuse_garbled(frame, role, texts[role], grid, job)
+    for role in (role for role in dated if role != key):
+        for line, text in frame.filter(pl.col(role).is_null()).select("line", f"{role} as written").drop_nulls().rows():
+            raise job.refusal(f"the {role} {quoted(text)} is not a date. Correct it, or leave it empty.", line)
     return frame
 
 
@@ -84,9 +97,9 @@ def _has_ticker(frame: pl.DataFrame, doubtful: list[str], layout: Layout) -> pl.
     ticker = frame["ticker"]
     stock = (ticker == "TOTAL") & (frame["line"] < (frame["line"].filter(~ticker.is_in(doubtful)).max() or 0))
     sound = (~ticker.is_in(doubtful) | stock).fill_null(False)
-    if layout.kind in ("caps", "holdings", "sectors") and "name" in frame.columns:
+    if "name" in frame.columns:
         name = as_text(frame["name"])
-        figure = frame.select(pl.any_horizontal(pl.col("^(figure|market_value|sector)$").is_not_null())).to_series()
+        figure = frame.select(pl.any_horizontal(False, pl.col(WORTH).is_not_null())).to_series()
         totals = doubtful_tickers(name.filter(ticker.is_null()).drop_nulls().to_list(), layout, names=True)
         sound = sound | (ticker.is_null() & figure & ~name.is_in(totals)).fill_null(False)
     return sound
@@ -119,14 +132,20 @@ def _iso_dates(distinct: pl.Series, job: Job) -> pl.Series | None:
     return distinct.str.to_date("%Y-%m-%d", strict=False) if plain else None
 
 
-def _with_starts_and_ends(frame: pl.DataFrame, whole: pl.Series, layout: Layout, job: Job) -> pl.DataFrame:
-    """Parsed as one column, as either may be the one that settles the order of day and month."""
-    ends = as_text(frame["end"])
-    still = [text for text in ends.drop_nulls().unique() if is_blank(text) or STILL_A_MEMBER.fullmatch(text.strip())]
-    ends = ends.set(ends.is_in(still).fill_null(False), None)
-    both = pl.DataFrame({"start": pl.concat([as_text(frame["start"]), ends]), "line": pl.concat([frame["line"]] * 2)})
-    days = _dates(both, "start", pl.concat([whole] * 2), layout, job)
-    return frame.with_columns(start=days.head(frame.height), end=days.tail(frame.height), written=ends)
+def _with_dates(frame: pl.DataFrame, roles: list[str], whole: pl.Series, layout: Layout, job: Job) -> pl.DataFrame:
+    """Parsed as one column, as any of them may be the one that settles the order of day and month."""
+    if roles in (["date"], ["start"]):
+        return frame.with_columns(_dates(frame, roles[0], whole, layout, job))
+    written = []
+    for role in roles:
+        cells = as_text(frame[role])
+        texts = cells.drop_nulls().unique()
+        none = [text for text in texts if is_blank(text) or (role == "end" and STILL_A_MEMBER.fullmatch(text.strip()))]
+        written.append(cells.set(cells.is_in(none).fill_null(False), None).alias(f"{role} as written"))
+    stacked = pl.DataFrame({roles[0]: pl.concat(written), "line": pl.concat([frame["line"]] * len(roles))})
+    days = _dates(stacked, roles[0], pl.concat([whole] * len(roles)), layout, job)
+    parsed = [days.slice(place * frame.height, frame.height).alias(role) for place, role in enumerate(roles)]
+    return frame.with_columns(*parsed, *written)
 
 
 def _refuse_garbled(frame: pl.DataFrame, role: str, texts: list[str], grid: Grid, job: Job) -> None:

@@ -52,6 +52,7 @@ def is_date(text: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def spelling(text: str) -> Spelling | None:
     text = WEEKDAY.sub("", unicodedata.normalize("NFKC", text).strip(" \t'=\"*").removeprefix("民國"))
+    text = re.sub(r"^\S+ as of |(?<=\d{8});\d{6}( [A-Z]{3})?$", "", text)  # as brokers write them
     clock = None
     try:
         if found := CLOCK.search(text):
@@ -92,7 +93,7 @@ def _bare_number(text: str) -> Spelling | None:
 
 
 def _in_parts(text: str) -> Spelling | None:
-    text = re.sub(r"(?i)(?<=\d)(st|nd|rd|th|er)\b|(?<= )(de|of) ", "", re.sub("[年月日]", "-", text))
+    text = re.sub(r"(?i)(?<=\d)(st|nd|rd|th|er)\b|(?<= )(de|of) ", "", re.sub("[年月日년월일]", "-", text))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", text)
     words = [part for part in parts if not part.isdigit()]
     numbers = [part for part in parts if part.isdigit()]

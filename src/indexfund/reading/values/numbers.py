@@ -55,7 +55,9 @@ class NumberParser:
             return self._without_markers(cells.cast(pl.Float64))
         cells = cells.cast(pl.String)
         numbers = cells.cast(pl.Float64, strict=False)
-        if numbers.null_count() > cells.null_count() or not surely_points(cells.head(SAMPLE).drop_nulls(), self.job):
+        pointless = role == "volume" and not cells.str.contains(".", literal=True).any()
+        sure = pointless or surely_points(cells.head(SAMPLE).drop_nulls(), self.job)
+        if numbers.null_count() > cells.null_count() or not sure:
             numbers = self._spelled_out(cells, lines, role, heading)
         return self._without_markers(numbers)
 
@@ -83,7 +85,7 @@ class NumberParser:
                 message = f"{place} is not a number with a decimal {decimal}. Correct it, or see --decimal."
                 raise self.job.refusal(message, line_of(bad[0]))
             raise self.job.refusal(f"{place} is not a number. {remedy}", line_of(bad[0]))
-        if decimal == "comma" or table["bare"].str.contains(group, literal=True).any():
+        if role != "volume" and (decimal == "comma" or table["bare"].str.contains(group, literal=True).any()):
             self.job.notes.append(
                 f"Numbers have a decimal {decimal}; a {'comma' if group == ',' else 'point'} parts thousands."
             )
@@ -102,7 +104,7 @@ class NumberParser:
             return nearby
         text, bare = doubtful.row(0)[:2]
         mixed = doubtful["bare"].str.contains(",").n_unique() > 1
-        if self.separator in (",", None) and not mixed and ("." in bare or role in ("shares", "lot_size")):
+        if self.separator in (",", None) and not mixed and ("." in bare or role in ("shares", "lot_size", "volume")):
             return "point"
         raise self.job.refusal(
             f"{quoted(text)} could be {bare.replace(',', '.')} or {re.sub('[.,]', '', bare)}, and nothing else "
@@ -131,12 +133,12 @@ def _undressed(texts: pl.Series, role: str, no_value: tuple[str, ...]) -> pl.Dat
         bare.str.replace("−", "-")
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace(rf"^([+-]?) ?{MONEY} ?", "${1}")
-        .str.replace(rf" ?(?:{MONEY}{'|%' if role == 'weight' else ''})$", ""),
+        .str.replace(rf" ?(?:{MONEY}{'|%' if role in ('weight', 'coupon') else ''})$", ""),
         multiple=pl.lit(1.0),
     )
     if role == "weight":
         return table.with_columns(bare.str.replace(r"^< ?0[.,]0*1$", "0"))
-    if role not in ("market_cap", "outstanding"):
+    if role not in ("market_cap", "outstanding", "volume"):
         return table
     suffix = rf" ?({'|'.join(MULTIPLES)})\.?$"
     multiple = bare.str.extract(suffix).replace_strict(MULTIPLES, default=1.0, return_dtype=pl.Float64)

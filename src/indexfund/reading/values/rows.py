@@ -17,7 +17,7 @@ from indexfund.reading.values.dates import is_date
 from indexfund.reading.values.numbers import is_blank, is_number
 from indexfund.reading.values.tickers import PROSE
 
-MAY_BE_CUT = ("end", "new_ticker")  # people leave these off the end of a row
+MAY_BE_CUT = ("end", "new_ticker", "price", "pay_date", "first_coupon")  # people leave these off the end of a row
 DAMAGE = re.compile(
     r"(?i)^(error|traceback|exception)\b|limit (exceeded|reached)|truncated|[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffd]"
 )
@@ -50,6 +50,12 @@ class Sieve:
         headed_elsewhere = self.layout.header.assumed or bool(self.layout.spread)
         checked = self.grid.separator == "," and numeric
         return range(len(cells) if headed_elsewhere else unheaded, self.width) if checked else range(0)
+
+    @cached_property
+    def _telling(self) -> list[int]:
+        """A statement's cash may have nothing but a value."""
+        value = self.layout.columns.get("market_value") if self.layout.kind == "holdings" else None
+        return [*self.layout.used, *([] if value is None else [value])]
 
     def sift(self, doubtful: list[int], data: pl.Series) -> int | None:
         """Account for each doubtful line. Returns the line at which another table begins, if one does."""
@@ -93,7 +99,7 @@ class Sieve:
             return "a total"
         if row.line < first and not any(map(is_date, row.filled)) and self._is_heading(row):
             return "part of the header"
-        if len(row.cells) >= self.least and all(is_blank(row.at(place)) for place in self.layout.used):
+        if len(row.cells) >= self.least and all(is_blank(row.at(place)) for place in self._telling):
             return "empty in the columns read"
         return None
 
@@ -152,7 +158,7 @@ class Sieve:
                 "the row has more fields than the header names. A comma in a number or a name may have split a cell: "
                 "put quotes around it, or leave the row out with --skip-lines."
             )
-        role = "start" if self.layout.kind == "members" else "date"
+        role = "start" if "start" in self.layout.columns else "date"
         if self.date is not None and not row.at(self.date):
             return f"the row has no {role}. {SKIP}"
         if self.date is not None and not is_date(row.at(self.date)) and not PROSE.search(row.at(self.ticker)):

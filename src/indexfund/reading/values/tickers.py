@@ -13,6 +13,13 @@ PROSE = re.compile(
     r"(?i)^[#©*`]|[:：]( |$)|(\S+\s+){4}\S|^(source|notes?|quelle|disclaimer|end of)\b\W"
     r"|[。，]|說明|说明|來源|来源|備註"
 )
+SURE_TICKER = re.compile(r"\^?[A-Z]{1,5}([.-][A-Z])?|[A-Z]{0,2}\d{4,6}[A-Z]?|[A-Z0-9&-]{1,12}\.[A-Z]{1,3}")
+CODE = re.compile(r"\S*[A-Z0-9]( [A-Z]{1,2})?( Equity| Index| Govt| Corp)?|[a-z0-9.-]{1,8}|\d{4,6}[A-Z]? .*")
+
+
+def are_names(cells: list[str]) -> bool:
+    """Under a heading such as Security, either may stand."""
+    return 3 * sum(not CODE.fullmatch(cell) for cell in cells) > len(cells)
 
 
 def clean_text(text: str) -> str | None:

@@ -1,0 +1,81 @@
+"""Columns that give a table's kind away, whatever it was asked for as."""
+
+import re
+
+from indexfund.reading.layout.header import Header
+from indexfund.reading.layout.kinds import kinds_named
+from indexfund.reading.layout.vocabulary import BUY, SELL, meaning, plain, role_of
+from indexfund.reading.reading import Job, OtherKindError, quoted
+
+OPINION = re.compile(r"(?i)rating|recommend|consensus|signal|analyst|opinion|grade|class|series")
+OF_TRADES = re.compile(r"(trade|t|fill|execution)price|(trade|exec|execution|order)id|proceeds")
+
+
+def side_column(header: Header) -> int | None:
+    """The column that says most often whether a row is a purchase or a sale; else the one headed so."""
+    scores = {}
+    for column, heading in enumerate(header.row.cells):
+        found, cells = meaning(heading, "fills"), header.sample(column)
+        sides = sum(bool(BUY.search(cell) or SELL.search(cell)) for cell in cells)
+        if found and found.role == "side":
+            scores[column] = (sides > 0, -found.rank)
+        elif not found and not OPINION.search(heading) and sides and sides == len(cells) and len(cells[0]) > 1:
+            scores[column] = (True, 0)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def trade_heading(header: Header) -> str | None:
+    """A heading that only a list of trades has."""
+    roles = [role_of(cell, "fills") for cell in header.row.cells]
+    if "shares" not in roles:
+        return None
+    side = side_column(header)
+    if side is not None and any(BUY.search(cell) or SELL.search(cell) for cell in header.sample(side)):
+        return header.row.cells[side]
+    for cell, role in zip(header.row.cells, roles, strict=True):
+        if (role == "fee" and "price" in roles) or OF_TRADES.fullmatch(plain(cell)):
+            return cell
+    return None
+
+
+def action_heading(header: Header) -> str | None:
+    """A heading that only a list of corporate actions has. A price history may have dividends and splits too."""
+    for column, cell in enumerate(header.row.cells):
+        role = role_of(cell, "actions")
+        if role in ("new_ticker", "pay_date", "split") or (role == "new" and not header.holds_dates(column, True)):
+            return cell if role != "new" or header.sample(column) else None
+        if role in ("action", "sentence") and any(map(ACTION.search, header.sample(column))):
+            return cell
+    return None
+
+
+ACTION = re.compile(r"(?i)^\W*(\w+ )?(dividend|split|spin-?off|rights|convert|delist|bonus)\b(?! ?(fund|etf|ind))")
+
+
+def refuse_other_kind(header: Header, kind: str, job: Job) -> None:
+    trades, line = trade_heading(header), header.row.line
+    named = kinds_named(job.names[0]) if not header.section else []
+    if kind != "fills" and (trades or (kind, named) == ("holdings", ["fills"])):
+        why = f"the column {quoted(trades)} shows" if trades else "the file's name says"
+        if kind == "holdings" or (trades and not job.options.columns):
+            message = f"{why} that this is a list of trades, not {kind}. Book it with `indexfund fills`."
+            raise job.refusal(message, line, OtherKindError)
+    if kind == "fills" and not trades and {"ticker", "shares"} <= set(header.roles):
+        held = {"cost", "market_value", "weight"} & set(header.roles) or named == ["holdings"]
+        cash = any(cell.upper() == "CASH" for cell in header.sample(header.roles.index("ticker")))
+        if (held or cash or ("date" not in header.roles and named != ["fills"])) and "side" not in job.options.columns:
+            raise job.refusal(
+                "no column says what was bought or sold, so this looks like a statement of holdings. Give it to "
+                "`indexfund reconcile` or `indexfund open`. If it lists trades, add a column `fee` or `side`.",
+                line,
+                OtherKindError,
+            )
+    history = any((found := meaning(cell)) and found == ("close", 0) for cell in header.row.cells)
+    exposed = kind in ("members", "holdings", "lots", "caps") or (kind in ("prices", "index") and not history)
+    if exposed and not job.options.columns and "weight" not in header.roles and (heading := action_heading(header)):
+        raise job.refusal(
+            f"the column {quoted(heading)} shows that these are corporate actions, not {kind}. "
+            "Give the file as actions, or name its columns with --column.",
+            line,
+            OtherKindError,
+        )
