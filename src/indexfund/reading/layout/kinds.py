@@ -89,7 +89,7 @@ TABLES = {
         ("ticker", *BOND_TERMS),
         BOND_CONVENTIONS,
         helpers=("name",),
-        kept=BOND_CONVENTIONS,
+        kept=(*BOND_CONVENTIONS, "name"),
     ),
     "holdings": Table(
         ("ticker", "shares"),

@@ -195,8 +195,8 @@ NO_VALUE = frozenset(
 )
 CURRENCIES = "USD|EUR|GBP|GBX|CHF|JPY|CNY|RMB|HKD|TWD|NTD|INR|CAD|AUD|SGD|KRW|SEK|NOK|DKK|PLN|BRL"
 TOTAL = re.compile(
-    r"(?i)^\W*((grand|account|portfolio|positions|transactions|sub)[ -]?)?(totals?|totale|totaal|summe|gesamt\w*|razem)\b"
-    r"|合計|合计|總計|总计|小計|小计"
+    r"(?i)^\W*((grand|account|portfolio|positions|transactions|sub)[ -]?)?"
+    r"(totals?|totale|totaal|summe|gesamt\w*|razem)\b|合計|合计|總計|总计|小計|小计"
 )
 BUY = re.compile(
     r"(?i)^\W*((you|market|limit|stop|stop limit)[ _])?(buy|bought|bot|b$|purchase|reinvest(ment| shares)|kauf|achat"
