@@ -51,6 +51,15 @@ def holding(problem, weights):
     return replace(problem, shares=shares, cash=problem.value - float(shares @ problem.closes))
 
 
+def listed_late(problem, stock, quotes):
+    """The same rebalance, with a stock that the index took in at the first of its `quotes` closes."""
+    history = problem.history.copy()
+    history[:-quotes, stock] = np.nan
+    values = history / history[-1] * problem.caps
+    growth = 1 + np.nansum(np.diff(values, axis=0), axis=1) / np.nansum(values[:-1], axis=1)
+    return replace(problem, history=history, index=np.cumprod(np.append(1000, growth)))
+
+
 def awkward_problem(seed):
     """A fund with random costs and limits, and any of: odd lots, halts, leavers, a stock too many, a flow."""
     random = np.random.default_rng(seed)

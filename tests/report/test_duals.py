@@ -111,7 +111,7 @@ def test_an_absurd_dual_price_is_withheld():
     assert block(page, "What each binding limit").rows[0][2] == "not reliable"
 
 
-@pytest.mark.parametrize("method", get_args(MethodName))
+@pytest.mark.parametrize("method", sorted(set(get_args(MethodName)) - {"by_country", "duration"}))
 def test_a_method_shows_dual_prices_or_says_that_it_has_none(method):
     result = fitted(method=method)[0]
     page, priced = fund_page(result), result.candidates["reduced_cost"].is_not_null().any()

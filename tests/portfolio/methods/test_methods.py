@@ -10,7 +10,7 @@ from indexfund.portfolio.estimation.preselection import preprocess
 from indexfund.portfolio.limits.region import is_allowed
 from indexfund.portfolio.methods import relax, select
 from indexfund.schemas.errors import InputError
-from tests.portfolio.problems import awkward_problem, holding, random_problem
+from tests.portfolio.problems import awkward_problem, holding, listed_late, random_problem
 
 FITTED = ["goal", "risk"]
 METHODS = [*FITTED, "largest", "stratified"]
@@ -126,6 +126,15 @@ def test_beta_one_holds_or_says_why_not(method):
 def test_a_rerun_is_identical_to_the_bit(method):
     first, second = (weights_of(random_problem(5, 80, held=6, method=method)) for _ in range(2))
     assert first.tobytes() == second.tobytes()
+
+
+@pytest.mark.parametrize("method", [*METHODS, "published"])
+def test_a_giant_listed_five_days_ago_is_bought_and_not_taken_for_the_index_itself(method):
+    problem = random_problem(1, method=method, window=120, max_stocks=12)
+    giant = problem.caps.argmax()
+    young, weight = listed_late(problem, giant, 5), problem.caps[giant] / problem.caps.sum()
+    assert np.isfinite(forecast(decide(young)).calibrated)
+    assert 0.7 * weight < weights_of(young)[giant] < 1.5 * weight
 
 
 def test_largest_weighs_the_largest_by_capital():

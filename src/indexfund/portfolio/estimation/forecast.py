@@ -7,6 +7,7 @@ mostly as if they were independent, unless the window itself shows worse.
 import numpy as np
 
 from indexfund.arrays import Floats
+from indexfund.portfolio.estimation.bonds import bond_errors
 from indexfund.portfolio.estimation.index_weights import basket_misses
 from indexfund.portfolio.estimation.returns import betas, complete_history
 from indexfund.portfolio.stages import Candidates, Forecast, Target
@@ -24,7 +25,7 @@ def forecast(target: Target) -> Forecast:
     candidates = target.relaxation.selection.candidates
     problem = candidates.problem
     portfolios = np.column_stack([target.shares * problem.closes / problem.value, target.relaxation.weights])
-    raw, fractional = map(float, _from_window(candidates, portfolios))
+    raw, fractional = map(float, (bond_errors if problem.by_terms else _from_window)(candidates, portfolios))
     correction = _correction(problem.past_forecasts)
     return Forecast(raw, raw * correction, fractional * correction)
 

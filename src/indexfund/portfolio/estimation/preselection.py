@@ -7,7 +7,7 @@ from indexfund.portfolio.estimation.returns import estimate
 from indexfund.portfolio.limits.region import allowed_region
 from indexfund.portfolio.stages import Candidates, Problem, Region
 
-SPARE_IN_SECTOR = 3  # kept beyond a sector's share of the places, where sectors matter
+SPARES = 3  # kept beyond its share of the places in a sector or country that must be held
 
 
 def preprocess(problem: Problem) -> Candidates:
@@ -16,13 +16,13 @@ def preprocess(problem: Problem) -> Candidates:
     region = allowed_region(problem, estimates.index_weights)
     kept = _kept(problem, region, estimates.index_weights)
     periods, places = len(estimates.returns), min(problem.fund.max_stocks, int(kept.sum()))
-    if periods <= places and problem.fund.method in ("goal", "published", "risk"):
+    if periods <= places and problem.method in ("goal", "published", "risk"):
         notes += (
             f"The window has {periods} periods for up to {places} stocks, so a close fit inside it means little. "
             "Use a longer `window`.",
         )
-    if problem.fund.beta_one and problem.fund.method not in ("goal", "risk"):
-        notes += (f'beta_one has no effect on the method "{problem.fund.method}": it needs "goal" or "risk".',)
+    if problem.fund.beta_one and problem.method not in ("goal", "risk"):
+        notes += (f'beta_one has no effect on the method "{problem.method}": it needs "goal" or "risk".',)
     return Candidates(problem, estimates, region, kept, notes + region.notes)
 
 
@@ -37,8 +37,9 @@ def _kept(problem: Problem, region: Region, index_weights: Floats) -> Mask:
     ranked = by_capital(index_weights, allowed & problem.eligible)
     kept = allowed & (problem.shares > 0) | (region.feasible_weights > 0)
     kept[ranked[: max(len(ranked) // 2, problem.fund.max_stocks)]] = True
-    if problem.sectors is not None and (len(region.rows) or problem.fund.method == "stratified"):
-        sector_of = np.unique(problem.sectors, return_inverse=True)[1]
-        for sector, weight in enumerate(np.bincount(sector_of, index_weights)):
-            kept[ranked[sector_of[ranked] == sector][: SPARE_IN_SECTOR + int(weight * problem.fund.max_stocks)]] = True
+    groups = list(region.rows > 0)
+    if problem.sectors is not None and problem.method == "stratified":
+        groups += [np.array(problem.sectors) == sector for sector in set(problem.sectors)]
+    for group in groups:
+        kept[ranked[group[ranked]][: SPARES + int(index_weights[group].sum() * problem.fund.max_stocks)]] = True
     return kept

@@ -5,8 +5,8 @@ The family of Rudd (1980), Meade and Salkin (1989) and Tabata and Takeda (1995).
 
 import numpy as np
 
-from indexfund.portfolio.search.objective import BINDING, tracking_objective
-from indexfund.portfolio.search.quadratic_program import weigh
+from indexfund.portfolio.search.objective import tracking_objective
+from indexfund.portfolio.search.quadratic_program import stock_prices, weigh
 from indexfund.portfolio.search.stock_selection import allowed_weights, pick
 from indexfund.portfolio.stages import Candidates, Relaxation, Selection
 
@@ -24,15 +24,13 @@ def relax(selection: Selection) -> Relaxation:
     picked = selection.picked[t.stocks]
     fit = weigh(t, np.flatnonzero(picked))
     weights = allowed_weights(t, fit)
-    buying, selling = t.buying + fit.trading_price, t.selling + fit.trading_price
-    reduced_costs = fit.slopes + np.where(weights < t.held, -selling, buying)
-    bound_prices = -reduced_costs * (picked & (weights >= t.upper) & (reduced_costs < -BINDING))
+    reduced_costs, bound_prices = stock_prices(t, fit)
     return Relaxation(
         selection=selection,
         weights=t.spread(weights),
-        bound_prices=t.spread(np.abs(bound_prices) * t.scale),
+        bound_prices=t.spread(bound_prices * t.scale),
         day_prices=np.empty(0),
-        reduced_costs=t.spread(np.where(picked, 0.0, reduced_costs) * t.scale, np.nan),
+        reduced_costs=t.spread(reduced_costs * t.scale, np.nan),
         objective=t.value(weights) * t.scale,
         limit_prices=t.limit_prices(fit.row_prices, fit.trading_price, bound_prices),
         polish=t.for_polish(picked | (weights > 0)),

@@ -7,8 +7,9 @@ import numpy as np
 from indexfund.arrays import Floats, Ints, Mask
 from indexfund.portfolio.estimation.covariance import RiskModel, risk_model
 from indexfund.portfolio.estimation.index_weights import corrected
-from indexfund.portfolio.estimation.returns import complete_history
-from indexfund.portfolio.limits.compliance import max_traded, places_of
+from indexfund.portfolio.estimation.returns import complete_history, remembered
+from indexfund.portfolio.limits.compliance import places_of
+from indexfund.portfolio.limits.prices import BINDING, limit_prices
 from indexfund.portfolio.stages import Candidates, Objective
 from indexfund.schemas.fund import BASIS_POINTS
 
@@ -20,7 +21,6 @@ INFERRED_CAUTION = 0.8  # by which tau grows where no weight comes from a cap
 COARSE_LOT = 0.25  # of the mean position
 BETA_ROW = "beta_one"
 BETA_STIFFNESS = 20.0
-BINDING = 1e-7  # a smaller dual price is a solver's noise
 
 
 @dataclass(frozen=True)
@@ -87,21 +87,12 @@ class TrackingObjective:
         return Objective(Q, c, np.full(len(c), (self.buying + self.selling) / 2), self.stocks[picked])
 
     def limit_prices(self, row_prices: Floats, trading_price: float, bound_prices: Floats) -> dict[str, float]:
-        """Name the binding limits. A stock's upper bound may stand for its sector's, `max_lots` or `max_weight`."""
-        problem = self.candidates.problem
-        fund, unnamed = problem.fund, bound_prices * (self.lower < self.upper)
-        prices = dict(zip(self.row_names[1:], np.abs(row_prices[1:]), strict=True))
-        for name, row, most in zip(self.row_names[1:], self.rows[1:], self.row_upper[1:], strict=True):
-            fills_row = (row == 1) & np.isclose(self.upper, most)
-            prices[name] += unnamed[fills_row].sum()
-            unnamed[fills_row] = 0
-        lot_weights = (problem.lot_sizes * problem.closes / problem.value)[self.stocks]
-        by_lots = np.isclose(self.upper, (fund.max_lots or np.inf) * lot_weights)
-        prices["max_lots"] = unnamed[by_lots] @ lot_weights[by_lots]
-        prices["max_weight"] = unnamed[~by_lots].sum() * (fund.limits.max_weight is not None)
-        allowed, limit = self.candidates.region.max_traded or 0.0, max_traded(problem)
-        prices["max_turnover"] = 2 * trading_price * (limit is not None and allowed >= limit)  # else a flow's limit
-        return {name: float(price * self.scale) for name, price in prices.items() if price > BINDING}
+        """The binding limits, by name."""
+        rows = row_prices[1 : 1 + len(self.candidates.region.rows)]
+        prices = limit_prices(self.candidates, rows, trading_price, self.spread(bound_prices))
+        if BETA_ROW in self.row_names and abs(row_prices[-1]) > BINDING:
+            prices[BETA_ROW] = abs(float(row_prices[-1]))
+        return {name: price * self.scale for name, price in prices.items()}
 
     def beta_notes(self, weights: Floats) -> tuple[str, ...]:
         beta = self.risk.betas[self.stocks] @ weights
@@ -122,7 +113,9 @@ def tracking_objective(candidates: Candidates) -> TrackingObjective:
     usual_order = problem.value / max(places, 1)
     commission = min(max(costs.commission_bps / BASIS_POINTS, costs.minimum_fee / usual_order), 1.0)
     buying = aversion * TRADE_PENALTY * (1 + INFERRED_CAUTION * _guessed(candidates))
-    buying += COST_PENALTY * commission * (not problem.is_new)
+    abroad = 0.0 if problem.foreign is None else float(basket @ problem.foreign)
+    charges = (fund.execution.slippage_bps + costs.fx_bps * abroad) / BASIS_POINTS
+    buying += COST_PENALTY * (commission + charges) * (not problem.is_new)
     lot_weights = (problem.lot_sizes * problem.closes / problem.value)[stocks]
     rounding_variance = risk.specific_variance[stocks] * lot_weights**2 / 12
     reward = np.where(held > 0, aversion * DROP_PENALTY * held, -rounding_variance)
@@ -163,7 +156,7 @@ def _penalty_scale(candidates: Candidates) -> float:
     fund, weights = candidates.problem.fund, candidates.estimates.index_weights
     left_out = np.sort(weights)[: -fund.max_stocks]
     difficulty = max(np.sqrt((left_out.sum() ** 2 / fund.max_stocks + left_out @ left_out) / USUAL_DIFFICULTY), 0.25)
-    return float(difficulty * max(np.sqrt(250 / fund.window), 1.0))
+    return float(difficulty * max(np.sqrt(250 / (len(remembered(candidates.problem).index) - 1)), 1.0))
 
 
 def _guessed(candidates: Candidates) -> float:

@@ -12,6 +12,7 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dpotrs
 
 from indexfund.arrays import Floats, Ints
+from indexfund.portfolio.limits.prices import BINDING
 from indexfund.portfolio.search.objective import BETA_ROW, TrackingObjective
 
 LIMIT_MISS, BETA_MISS = 1000.0, 3.0  # the price of missing a row by 1: beta yields before any limit does
@@ -61,15 +62,24 @@ def weigh(tradeoff: TrackingObjective, stocks: Ints) -> Fit:
         moved = np.where(np.abs(moved - mark) < NEGLIGIBLE, mark, moved)
     weights[stocks] = moved
     misses = x[-2 * len(room) :].reshape(2, -1).sum(axis=0)
+    # However small a miss, it gives the set absurd dual prices, from which no swap can be priced.
+    breach = dearness * (misses[miss_prices >= LIMIT_MISS] > BINDING).any()
     idle = ~t.rows[:, weights > 0].any(axis=1) & (t.row_lower <= 0)  # 0 <= 0 holds at any price
     row_prices = prices[: len(t.rows)] * ~idle
     return Fit(
         weights=weights,
-        value=t.value(weights) + float(miss_prices @ (misses * (misses > NEGLIGIBLE))),
+        value=t.value(weights) + float(breach + miss_prices @ (misses * (misses > NEGLIGIBLE))),
         row_prices=row_prices,
         trading_price=0.0 if t.max_traded is None else max(-float(prices[-1]), 0.0),
         slopes=2 * (moved @ t.quadratic[stocks] - t.linear) - row_prices @ t.rows,
     )
+
+
+def stock_prices(tradeoff: TrackingObjective, fit: Fit) -> tuple[Floats, Floats]:
+    """The cost of a unit more of each stock left out, and the gain from a unit more room for each one at its bound."""
+    t, picked = tradeoff, fit.weights > 0
+    costs = fit.slopes + np.where(fit.weights < t.held, -t.selling - fit.trading_price, t.buying + fit.trading_price)
+    return np.where(picked, 0.0, costs), np.abs(costs) * (picked & (fit.weights >= t.upper) & (costs < -BINDING))
 
 
 def _interior_point(G: Floats, cost: Floats, A: Floats, b: Floats, widths: Floats) -> tuple[Floats, Floats]:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
+from indexfund.portfolio.limits.prices import BINDING
 from indexfund.portfolio.limits.region import nearest_allowed
-from indexfund.portfolio.search.objective import BINDING, TrackingObjective
+from indexfund.portfolio.search.objective import TrackingObjective
 from indexfund.portfolio.search.quadratic_program import Fit, weigh
 from indexfund.portfolio.search.swaps import Basket, SwapModel, search
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from indexfund.arrays import Floats, Ints, Mask
+from indexfund.portfolio.limits.prices import BINDING
 from indexfund.portfolio.limits.region import nearest_allowed
 from indexfund.portfolio.methods.goal.lagrangian_bound import entry_costs, lagrangian_bound, marginal_costs
 from indexfund.portfolio.methods.goal.model import Goals, Prices, goals_at
 from indexfund.portfolio.methods.goal.program import SOLVER_SCALE, GoalProgram
-from indexfund.portfolio.search.objective import BINDING, tracking_objective
-from indexfund.portfolio.search.quadratic_program import Fit, weigh
+from indexfund.portfolio.search.objective import tracking_objective
+from indexfund.portfolio.search.quadratic_program import Fit, stock_prices, weigh
 from indexfund.portfolio.search.stock_selection import LEAST_GAIN, allowed_weights, pick
 from indexfund.portfolio.stages import Candidates, Relaxation, Selection
 from indexfund.schemas.errors import IndexFundError
@@ -32,6 +33,7 @@ class GoalSelection(Selection):
     """Carries the model to step 3, so that the LP prices the same objective as the MIP."""
 
     goals: Goals = field(kw_only=True, repr=False)
+    fit: Fit = field(kw_only=True, repr=False)
 
 
 def select(candidates: Candidates) -> Selection:
@@ -64,6 +66,7 @@ def select(candidates: Candidates) -> Selection:
         bound=bound * t.scale,
         gap=(objective - bound) / max(objective, LEAST_GAIN),
         goals=goals,
+        fit=fit,
     )
 
 
@@ -72,7 +75,7 @@ def relax(selection: Selection) -> Relaxation:
     if not isinstance(selection, GoalSelection):
         raise TypeError("goal.relax needs the selection that goal.select made")
     t, start = selection.goals.tradeoff, selection.weights[selection.goals.tradeoff.stocks]
-    goals, picked = replace(selection.goals, tradeoff=t.around(start)), start > 0
+    goals, picked, fit = replace(selection.goals, tradeoff=t.around(start)), start > 0, selection.fit
     solver: SolverName = "gurobi" if selection.solver == "gurobi" else "highs"
     model = GoalProgram(goals, np.flatnonzero(picked), _closest_days(goals, start), choosing=False)
     solution = solve(model.program, solver, effort=ROOT_ONLY)
@@ -92,7 +95,8 @@ def relax(selection: Selection) -> Relaxation:
         day_prices=prices.days * t.scale / np.sqrt(t.risk.unit),
         reduced_costs=t.spread(np.where(picked, 0, marginal_costs(goals, prices) - unsold) * t.scale, np.nan),
         objective=solution.objective / SOLVER_SCALE * t.scale,
-        limit_prices=t.limit_prices(prices.rows, prices.trading, bound_prices),
+        # The LP has many duals where its kinks meet a limit. The quadratic program has one.
+        limit_prices=t.limit_prices(fit.row_prices, fit.trading_price, stock_prices(t, fit)[1]),
         polish=t.for_polish(picked),
         notes=t.beta_notes(weights),
     )

@@ -70,10 +70,9 @@ def goals_at(tradeoff: TrackingObjective, weights: Floats) -> Goals:
     t, estimates, picked = tradeoff.around(weights), tradeoff.candidates.estimates, weights > 0
     returns = estimates.returns[:, t.stocks] / np.sqrt(t.risk.unit)
     basket = estimates.returns @ t.basket / np.sqrt(t.risk.unit)
-    deviations, day_weights = returns @ weights - basket, t.risk.day_weights
+    deviations = returns @ weights - basket
     # For normal deviations, 2.5 times the mean absolute one gives |d| the slope of d², on average.
-    spread = np.sqrt(day_weights * len(day_weights))
-    day_costs = DAYS_SHARE * 2.5 * np.mean(spread * np.abs(deviations)) * spread / len(day_weights)
+    day_costs = np.full(len(basket), DAYS_SHARE * 2.5 * np.mean(np.abs(deviations)) / len(basket))
     curvature = (1 - DAYS_SHARE) * t.risk.specific_variance[t.stocks]
     sides = np.where(deviations < 0, 1.0, -1.0)
     unexplained = 2 * (t.quadratic @ weights - t.linear) + (day_costs * sides) @ returns

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
+from indexfund.portfolio.estimation.returns import complete_history
 from indexfund.portfolio.limits.region import nearest_allowed
 from indexfund.portfolio.methods.published.model import GoalModel
 from indexfund.portfolio.methods.published.search import search
@@ -34,8 +35,8 @@ def select(candidates: Candidates) -> Selection:
     places = problem.fund.max_stocks - int(problem.frozen.sum())
     if places <= 0 or not len(stocks):
         return Selection(candidates, problem.frozen, _with_frozen(problem, stocks, 0.0), "none")
-    model = replace(_relaxed_model(problem, stocks), max_stocks=places)
-    start = model.start(_searched(problem, model, stocks, places))
+    model = replace(_relaxed_model(candidates, stocks), max_stocks=places)
+    start = model.start(_searched(candidates, model, stocks, places))
     solution = _solved(problem, model, _PROVE if len(stocks) <= _SMALL_MARKET else _ROOT_ONLY, start)
     weights = _with_frozen(problem, stocks, model.holdings(solution))
     solution = replace(solution, bound=max(solution.bound, 0.0))  # deviations are never negative
@@ -47,7 +48,7 @@ def relax(selection: Selection) -> Relaxation:
     """Step 3: fix the other stocks at zero, solve RGP, and read u and v. Then meet the fund's limits, if it has any."""
     candidates, problem = selection.candidates, selection.candidates.problem
     stocks = np.flatnonzero(selection.picked & ~problem.frozen)
-    model = _relaxed_model(problem, stocks)
+    model = _relaxed_model(candidates, stocks)
     solution = _solved(problem, model)
     v = model.period_prices(solution)
     pull = v @ _relative_prices(problem)
@@ -61,17 +62,22 @@ def relax(selection: Selection) -> Relaxation:
     return Relaxation(selection, weights, u * lot_prices, v, reduced_costs, solution.objective * problem.value)
 
 
-def _relaxed_model(problem: Problem, stocks: Ints) -> GoalModel:
+def _relaxed_model(candidates: Candidates, stocks: Ints) -> GoalModel:
     """RGP on `stocks`, which are left to follow what the frozen stocks leave of the index."""
+    problem = candidates.problem
     prices, index = _relative_prices(problem), _relative_index(problem)
     upper = (index[:, None] / prices[:, stocks]).min(axis=0)
+    # Before its listing a stock fits perfectly, so the younger it is, the nearer it must stay to its index weight.
+    unlisted = np.isnan(problem.history[:, stocks]).mean(axis=0)
+    young = unlisted > 0
+    upper[young] = np.minimum(upper[young], candidates.estimates.index_weights[stocks][young] / unlisted[young])
     if problem.fund.max_lots is not None:
         lot_weights = problem.closes * problem.lot_sizes / problem.value
         upper = np.minimum(upper, problem.fund.max_lots * lot_weights[stocks])
     return GoalModel(prices[:, stocks], index - prices @ (problem.held_weights * problem.frozen), upper)
 
 
-def _searched(problem: Problem, model: GoalModel, stocks: Ints, places: int) -> Floats:
+def _searched(candidates: Candidates, model: GoalModel, stocks: Ints, places: int) -> Floats:
     """GP's start. The search knows no bounds, so where they bind it also tries the stocks with the most room."""
     roomiest = np.argsort(-model.upper, kind="stable")
     tried = []
@@ -83,8 +89,8 @@ def _searched(problem: Problem, model: GoalModel, stocks: Ints, places: int) -> 
             weights[picked] = fit.weights
             tried.append(weights)
             break
-        bounded = _relaxed_model(problem, stocks[picked])
-        weights[picked] = bounded.holdings(_solved(problem, bounded))
+        bounded = _relaxed_model(candidates, stocks[picked])
+        weights[picked] = bounded.holdings(_solved(candidates.problem, bounded))
         tried.append(weights)
     return min(tried, key=model.deviation)
 
@@ -105,10 +111,8 @@ def _relative_index(problem: Problem) -> Floats:
 
 def _relative_prices(problem: Problem) -> Floats:
     """The window's prices over today's. Before its first quote, a stock moves with the index."""
-    prices, index = problem.history[1:] / problem.closes, _relative_index(problem)
-    first = np.isfinite(prices).argmax(axis=0)
-    unlisted = np.outer(index, prices[first, np.arange(len(first))] / index[first])
-    return np.where(np.isfinite(prices), prices, unlisted)
+    prices: Floats = complete_history(problem)[1:] / problem.closes
+    return prices
 
 
 def _with_frozen(problem: Problem, stocks: Ints, chosen: Floats | float) -> Floats:
