@@ -47,9 +47,14 @@ def run(args: argparse.Namespace) -> None:
 def _findings(market: "Market", seen_on: date | None) -> list["Finding"]:
     """Those of the whole history, and those that only a rebalance on that day would meet, lacking the later closes."""
     from indexfund.market.checks import check_market
+    from indexfund.market.checks.quotes import missing_quotes
 
     row = market.day_on_or_before(seen_on) if seen_on else -1
-    found = [*check_market(market, row, row), *check_market(market, 0, len(market.dates) - 1)]
+    found = [
+        *(missing_quotes(market, row) if row >= 0 else ()),
+        *check_market(market, row, row),
+        *check_market(market, 0, len(market.dates) - 1),
+    ]
     latest = {(finding.date, finding.ticker or finding.kind): finding for finding in found}
     return [latest[key] for key in sorted(latest)]
 

@@ -2,15 +2,15 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 
+from indexfund.market.faults import printable
 from indexfund.monitoring.display import as_json, as_prometheus, as_table
 from indexfund.monitoring.health import check_health
-from indexfund.monitoring.inbox import dismiss, files_set_aside
 from indexfund.monitoring.plan import Plan
 from indexfund.monitoring.problems import find_problems
-from indexfund.monitoring.runs import cure, last_failures
-from indexfund.monitoring.service import forget_service, service_died
+from indexfund.monitoring.problems.dismissal import dismiss_problems
 from indexfund.schemas.fund_file import load_fund
 from indexfund.storage.home import Home
 
@@ -26,7 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--prometheus", dest="show", action="store_const", const=as_prometheus, help="print Prometheus's text format"
     )
     add_stale_after(parser, argparse.SUPPRESS)
-    parser.add_argument("--clear", action="store_true", help="dismiss past failures and the files set aside")
+    parser.add_argument("--dismiss", action="append", metavar="KEY", help="do without a cure for this problem")
+    parser.add_argument(
+        "--clear", action="store_true", help="dismiss all that can be, even a file set aside that holds a month"
+    )
 
 
 def add_stale_after(parser: "argparse._ActionsContainer", default: object) -> None:
@@ -43,25 +46,15 @@ def add_stale_after(parser: "argparse._ActionsContainer", default: object) -> No
 def run(args: argparse.Namespace) -> int:
     home = Home.locate(args.home)
     funds = [load_fund(path) for path in args.funds]
-    if args.clear:
-        _clear(home)
     changes = {"stale_after": args.stale_after} if "stale_after" in args else {}
-    health = check_health(home, funds, amend=lambda plan: plan.model_copy(update=changes))
+    look = partial(check_health, home, funds, amend=lambda plan: plan.model_copy(update=changes))
+    if args.clear or args.dismiss:
+        for problem in dismiss_problems(look(), None if args.clear else args.dismiss):
+            print(f"Dismissed: {printable(problem.subject)} [{problem.kind}]", file=sys.stderr)
+    health = look()
     problems = find_problems(health)
     print((args.show or as_table)(health, problems))
     return 1 if problems else 0
-
-
-def _clear(home: Home) -> None:
-    for failure in last_failures(home):
-        if not failure.cured:
-            cure(home, failure.job, failure.fund)
-            print(f"Dismissed the failed {failure.job} of {failure.time:%Y-%m-%d %H:%M} UTC.", file=sys.stderr)
-    for bad in files_set_aside(home):
-        dismiss(home, bad)
-        print(f"Moved {bad.name!r} and its reason to the archive.", file=sys.stderr)
-    if service_died(home):
-        forget_service(home)
 
 
 def _trading_days(text: str) -> int | None:

@@ -1,6 +1,7 @@
-"""What stops a live rebalance: missing, restated or suspect prices, and books that cannot be right."""
+"""What stops a live rebalance: inputs that are incomplete, restated or suspect, and books that cannot be right."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -8,29 +9,72 @@ import polars as pl
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
 from indexfund.fund.live import LiveFund
-from indexfund.market.checks import Finding
+from indexfund.market.checks import Finding, check_market, unaccepted
+from indexfund.market.checks.deliveries import has_arrived
+from indexfund.market.checks.quotes import index_weights, missing_quotes
 from indexfund.market.panel import Market
 from indexfund.market.store import changed_prices
-from indexfund.market.view import STALE_DAYS, members_on
 from indexfund.schemas.errors import InputError, PricesNotReadyError, SuspectPriceError
 from indexfund.storage.home import Home
 from indexfund.wording import counted, some_of
 
+MOST_UNQUOTED = 0.05  # of the fund, or of the index: up to this much may be frozen unasked
 RESTATED_DAYS = 5  # changes on fewer days are corrections
 RESTATED_CHANGE = 0.04  # the smallest common stock dividend is 5%
 FINDINGS_SHOWN = 10
+CORRECT_OR_ACCEPT = (
+    "Ingest the right price or the missing action. If a price is right, run `indexfund accept TICKER --date DATE`."
+)
+
+
+class SuspectHoldingError(SuspectPriceError):
+    """`status` has shown this price since the day that it was found."""
+
+    waits_on = ("suspect_price",)
+
+
+def require_delivery(live: LiveFund, market: Market, day: int, *, unattended: bool = False) -> None:
+    """The day's closes, and the tables that the fund requires, have come.
+
+    A person who books by hand is taken to know of a halt that began on an earlier day. The service is not.
+    """
+    require_prices(market, day)
+    when, name = market.dates[day], live.settings.name
+    missing = [gap for gap in missing_quotes(market, day) if unattended or gap.date == when]
+    if missing := list(unaccepted(live.home, market, missing)):
+        weights = {
+            f"fund {name}": fund_weights(live.books(market, day).ledger),
+            "the index": dict(zip(market.tickers, index_weights(market, day), strict=True)),
+        }
+        shares = {whole: sum(of.get(gap.ticker or "", 0) for gap in missing) for whole, of in weights.items()}
+        if max(shares.values()) > MOST_UNQUOTED:
+            missing.sort(key=lambda gap: -max(of.get(gap.ticker or "", 0) for of in weights.values()))
+            raise PricesNotReadyError(
+                f"The prices of {when} are missing for {some_of([gap.ticker or '' for gap in missing], 6)}: "
+                f"{' and '.join(f'{share:.0%} of {whole}' for whole, share in shares.items())}. Ingest them. If a stock "
+                f"did not trade, say so: `indexfund accept {missing[0].ticker} --date {missing[0].date}`."
+            )
+    if late := [kind for kind in live.settings.required_tables if not has_arrived(live.home, market, kind, when)]:
+        raise PricesNotReadyError(
+            f"Fund {name} has {some_of(late)} among its required_tables, and none has arrived for {when}. Ingest "
+            "that day's file. If there is nothing new, the last file again will do."
+        )
 
 
 def require_prices(market: Market, day: int) -> None:
-    """Most of the members that were trading lately must be quoted on the day."""
-    last_quoted, member = market.last_quoted[day], members_on(market, day)
-    expected = member & (last_quoted >= 0) & (day - last_quoted < STALE_DAYS)
-    missing = [market.tickers[column] for column in np.flatnonzero(expected & (last_quoted < day))]
-    if 2 * len(missing) > expected.sum() or (last_quoted < day).all():
-        which = f"{len(missing)} of {expected.sum()} stocks ({some_of(missing, 6)})" if missing else "every stock"
+    """Most of the index must be quoted on the day. No acceptance lifts this."""
+    weights, last_quoted = index_weights(market, day), market.last_quoted[day]
+    missing = [gap.ticker or "" for gap in missing_quotes(market, day) if weights[market.columns[gap.ticker or ""]]]
+    if sum(weights[market.columns[ticker]] for ticker in missing) > 0.5 or (last_quoted < day).all():
+        expected = np.count_nonzero(weights)
+        which = f"{len(missing)} of {expected} stocks ({some_of(missing, 6)})" if missing else "every stock"
         raise PricesNotReadyError(
             f"The prices of {market.dates[day]} are missing for {which}. Ingest them: old prices are never used."
         )
+
+
+def fund_weights(ledger: Ledger) -> dict[str, float]:
+    return {held: count * ledger.close_of(held) / ledger.today.nav for held, count in ledger.shares.items()}
 
 
 def require_sound_books(home: Home, live: LiveFund, ledger: Ledger) -> None:
@@ -59,14 +103,29 @@ def require_sound_books(home: Home, live: LiveFund, ledger: Ledger) -> None:
         )
 
 
+def require_trusted_holdings(home: Home, ledger: Ledger, window: int) -> tuple[Finding, ...]:
+    """A held stock's price sets the fund's value, and so every order. Returns the window's open findings."""
+    market, day = ledger.market, ledger.day
+    findings = unaccepted(home, market, check_market(market, day - window, day))
+    if ledger.shares and (suspects := suspects_among(findings, ledger.shares)):
+        raise SuspectHoldingError(_stopped(ledger.today.date, suspects, "holds"))
+    return findings
+
+
 def require_trusted_prices(month: Month, findings: Sequence[Finding]) -> None:
-    """A held stock counts as well as a traded one: its price sets the fund's value, and so every order."""
+    """What the fund would buy is known only once the month is decided."""
     involved = set(month.candidates.filter((pl.col("shares") > 0) | (pl.col("shares_before") > 0))["ticker"])
-    suspects = [finding for finding in findings if finding.suspect_price and finding.ticker in {*involved, None}]
-    if suspects:
-        lines = [f"  {finding.message}" for finding in suspects[:FINDINGS_SHOWN]]
-        raise SuspectPriceError(
-            f"The rebalance of {month.decision.date} is stopped by {counted(len(suspects), 'suspect price')} of "
-            "stocks that it holds or would trade:\n" + "\n".join(lines) + "\nIngest the right price or the missing "
-            "action. If a price is right, run `indexfund accept TICKER --date DATE`. Nothing was booked."
-        )
+    if suspects := suspects_among(findings, involved):
+        raise SuspectPriceError(_stopped(month.decision.date, suspects, "holds or would trade"))
+
+
+def suspects_among(findings: Sequence[Finding], securities: Collection[str]) -> list[Finding]:
+    return [finding for finding in findings if finding.suspect_price and finding.ticker in {*securities, None}]
+
+
+def _stopped(day: date, suspects: Sequence[Finding], relation: str) -> str:
+    lines = "".join(f"  {finding.message}\n" for finding in suspects[:FINDINGS_SHOWN])
+    return (
+        f"The rebalance of {day} is stopped by {counted(len(suspects), 'suspect price')} of stocks that it "
+        f"{relation}:\n{lines}{CORRECT_OR_ACCEPT} Nothing was booked."
+    )

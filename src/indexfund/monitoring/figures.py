@@ -9,18 +9,17 @@ from pydantic import BaseModel
 
 from indexfund.fund.evaluation import outcome
 from indexfund.fund.live import LiveFund
-from indexfund.market.calendar import RECENT_DATES
+from indexfund.market.calendar import RECENT_DATES, calendar_notes
 from indexfund.market.exchange import trading_days
 from indexfund.market.panel import Market, periods_per_year
 from indexfund.market.store import load_market
 from indexfund.market.store.versions import Version, latest_version
-from indexfund.monitoring.files import load, monitoring_folder, save
+from indexfund.monitoring.files import monitoring_folder, remembered
 from indexfund.monitoring.month_end import MonthEnd, next_month_end
 from indexfund.monitoring.plan import Plan
 from indexfund.schemas.errors import IndexFundError
 from indexfund.schemas.fund import Fund
 from indexfund.storage.home import Home, folder_name
-from indexfund.storage.records import checksum
 
 TRACKING_RETURNS = 63  # a quarter of trading days
 FEWEST_RETURNS = 15  # with fewer, a tracking error is mostly noise; a short month has this many
@@ -47,11 +46,8 @@ class FundFigures(BaseModel):
     tracking_returns: int = 0
     predicted_tracking_error: float | None = None
     limits_broken: list[str] = []
-
-
-class _Kept(BaseModel):
-    inputs: str
-    figures: FundFigures
+    open_orders: int = 0
+    notes: list[str] = []  # on its calendar
 
 
 def fund_figures(home: Home, fund: Fund, plan: Plan) -> FundFigures:
@@ -59,21 +55,23 @@ def fund_figures(home: Home, fund: Fund, plan: Plan) -> FundFigures:
     if version is None or data_end(version) is None:
         return FundFigures(name=fund.name, tracking_error_limit=fund.alerts.tracking_error)
     bookings = [(entry.folder, entry.booked_at) for entry in live.entries]
-    inputs = checksum(repr((version, bookings, fund, plan.first_day, plan.stale_after)).encode())
+    inputs = version, bookings, fund, plan.first_day, plan.stale_after
     path = monitoring_folder(home) / "figures" / f"{folder_name(fund.name)}.json"
-    with suppress(IndexFundError):  # a damaged copy is worked out afresh
-        if (kept := load(path, _Kept)) and kept.inputs == inputs:
-            return kept.figures
-    figures = _work_out(live, load_market(home, version.number), version, plan)
-    with suppress(IndexFundError):  # status must answer on a full disk, and for a user who may only read
-        save(path, _Kept(inputs=inputs, figures=figures))
-    return figures
+    return remembered(
+        path, inputs, FundFigures, lambda: _work_out(live, load_market(home, version.number), version, plan)
+    )
 
 
 def data_end(version: Version) -> date | None:
     """The last day that both the prices and the index have reached."""
     ends = version.last_price_date, version.last_index_date
     return min(ends[0], ends[1]) if ends[0] and ends[1] else None
+
+
+def valuation_day(live: LiveFund, market: Market, version: Version) -> int:
+    """On a day that the index has but the prices lack, every stock would look halted."""
+    end = data_end(version) or market.dates[-1]
+    return market.day_on_or_before(max(end, live.last_traded.date) if live.last_traded else end)
 
 
 def stale_on(last: date, stale_after: int, calendar: str | None = None, frequency: int = 252) -> date:
@@ -94,12 +92,12 @@ def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> F
         tracking_error_limit=fund.alerts.tracking_error,
         next_rebalance=next_month_end(live, market, plan.first_day),
         stale_on=None if plan.stale_after is None else stale_on(end, plan.stale_after, fund.calendar, frequency),
+        notes=calendar_notes(fund.calendar, end),
     )
     if not live.rebalances:
         return figures
     last, decision = live.rebalances[-1], live.decisions[-1]
-    # On a day that the index has but the prices lack, every stock would look halted.
-    day = market.day_on_or_before(max(end, (live.last_traded or last).date))
+    day = valuation_day(live, market, version)
     books = live.books(market, day)
     ledger, days = books.ledger, books.ledger.days[-TRACKING_RETURNS - 1 :]
     quoted = {market.tickers[column] for column in np.flatnonzero(~np.isnan(market.closes[day]))}

@@ -36,7 +36,7 @@ def accept(home: Home, market: Market, findings: Sequence[Finding]) -> None:
             for finding in unaccepted(home, market, findings)
         ]
         if entries:
-            write_file(_file(home), encode_record({"accepted": [*_entries(home), *entries]}))
+            write_file(acceptances_file(home), encode_record({"accepted": [*_entries(home), *entries]}))
 
 
 def _evidence(market: Market, finding: Finding) -> str:
@@ -51,8 +51,8 @@ def _evidence(market: Market, finding: Finding) -> str:
 
 
 def _entries(home: Home) -> list[Record]:
-    return list(read_record(_file(home))["accepted"]) if _file(home).exists() else []
+    return list(read_record(acceptances_file(home))["accepted"]) if acceptances_file(home).exists() else []
 
 
-def _file(home: Home) -> Path:
+def acceptances_file(home: Home) -> Path:
     return home.market / "accepted.json"

@@ -13,6 +13,7 @@ TITLES = {
     "stale": "stale price",
     "repeated_day": "repeated day",
     "missing_day": "most stocks missing",
+    "no_quote": "missing close",
     "index": "index against its members",
 }
 

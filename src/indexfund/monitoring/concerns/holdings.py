@@ -1,0 +1,48 @@
+"""What has happened to a fund's holdings since its last rebalance, and would otherwise wait for the month's end."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from indexfund.fund.books.ledger import Ledger
+from indexfund.fund.live import LiveFund
+from indexfund.fund.safeguards import fund_weights
+from indexfund.market.view import members_on
+from indexfund.monitoring.concerns.concern import Concern
+from indexfund.wording import some_of
+
+IDLE_SHARE = 0.005  # of the fund, beyond its cash buffer
+OFF_CYCLE = "Run `indexfund rebalance FUND.toml --off-cycle --flows-only`, or leave it to the next rebalance."
+
+
+def idle_cash(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
+    market, nav = ledger.market, ledger.today.nav
+    if not live.rebalances or ledger.cash / nav - live.settings.limits.cash_buffer < IDLE_SHARE:
+        return
+    since = market.day_on_or_before(live.rebalances[-1].date)
+    endings = [one for one in market.actions if since < one.day <= ledger.day and one.kind in ("delist", "convert")]
+    for day in sorted({action.day for action in endings}):
+        before, after = ledger.days[day - ledger.day - 2], ledger.days[day - ledger.day - 1]
+        if (paid := after.cash - after.flow - before.cash) < IDLE_SHARE * nav:
+            continue
+        held = live.books(market, day - 1).ledger.shares
+        if ended := sorted({action.ticker for action in endings if action.day == day and action.ticker in held}):
+            cause = (
+                f"{some_of(ended)} ended on {after.date}, and paid {paid:,.2f}. "
+                f"Cash is {ledger.cash / nav:.1%} of the fund, and does not follow the index."
+            )
+            yield Concern(
+                kind="idle_cash", instance=str(after.date), title="cash lies idle", cause=cause, remedy=OFF_CYCLE
+            )
+
+
+def left_index(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
+    """Only what can be sold: a stock with no quote has to wait."""
+    market, day = ledger.market, ledger.day
+    outside = ~members_on(market, day)
+    for held, weight in fund_weights(ledger).items():
+        if outside[column := market.columns[held]] and not np.isnan(market.closes[day, column]):
+            cause = f"{held} is {weight:.1%} of the fund, and is not in the index on {market.dates[day]}."
+            instance = f"{held} {live.rebalances[-1].date if live.rebalances else ''}"
+            title = "a holding is outside the index"
+            yield Concern(kind="left_index", instance=instance, title=title, cause=cause, remedy=OFF_CYCLE)

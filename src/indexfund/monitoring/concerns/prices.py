@@ -1,0 +1,93 @@
+"""Signs that a price of a held stock is wrong or missing."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from math import sqrt
+
+import numpy as np
+
+from indexfund.fund.books.ledger import Ledger
+from indexfund.fund.live import LiveFund
+from indexfund.fund.safeguards import CORRECT_OR_ACCEPT, MOST_UNQUOTED, fund_weights, suspects_among
+from indexfund.market.checks import check_market, unaccepted
+from indexfund.market.checks.quotes import missing_quotes
+from indexfund.market.panel import periods_per_year
+from indexfund.monitoring.concerns.concern import Concern
+from indexfund.wording import percent
+
+RECENT_ROWS = 21
+DEVIATIONS = 8  # of the forecast for one day; daily differences have fat tails
+LEAST_GAP = 0.005
+AFTERMATH_ROWS = 3  # a wrong close moves the fund again when the price comes back
+
+
+def suspect_prices(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
+    """Those that would stop the next rebalance, by day. One that is due sees no later close."""
+    market, window = ledger.market, live.settings.window
+    days = {ledger.day, *(min(market.day_on_or_before(due), ledger.day) for due in live.due_dates(market)[:1])}
+    found = {
+        (one.date, one.ticker or ""): one for day in sorted(days) for one in check_market(market, day - window, day)
+    }
+    suspects = unaccepted(live.home, market, suspects_among([found[key] for key in sorted(found)], ledger.shares))
+    for day, group in groupby(suspects, key=lambda finding: finding.date):
+        cause = "\n".join(finding.message for finding in group)
+        remedy = f"{CORRECT_OR_ACCEPT.replace('DATE', str(day))} Until then no rebalance is booked."
+        title = "a suspect price of a held stock"
+        yield Concern(kind="suspect_price", instance=str(day), title=title, cause=cause, remedy=remedy)
+
+
+def unquoted_holdings(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
+    """From the second day: on the first, the rest of the day's prices may be in another file."""
+    weights = fund_weights(ledger)
+    gaps = [gap for gap in missing_quotes(ledger.market, ledger.day) if gap.ticker in weights]
+    gaps = [gap for gap in unaccepted(live.home, ledger.market, gaps) if gap.date < ledger.today.date]
+    if sum(weights[gap.ticker or ""] for gap in gaps) > MOST_UNQUOTED:
+        for day, group in groupby(sorted(gaps, key=lambda gap: gap.date), key=lambda gap: gap.date):
+            cause = "\n".join(gap.message for gap in group)
+            remedy = f"Ingest the closes or the action. If it is halted, run `indexfund accept TICKER --date {day}`."
+            title = "a held stock has no price"
+            yield Concern(kind="quote_missing", instance=str(day), title=title, cause=cause, remedy=remedy)
+
+
+def beyond_forecast(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
+    """A day of the last month on which the fund left the index far behind, unless a suspect price accounts for it."""
+    market, days, decisions = ledger.market, ledger.days[-RECENT_ROWS - AFTERMATH_ROWS - 1 :], live.decisions
+    first = ledger.day - len(days) + 1
+    known = suspects_among(check_market(market, first, ledger.day), ledger.shares)
+    known += [gap for gap in missing_quotes(market, ledger.day) if gap.ticker in ledger.shares]
+    raised = [market.day_on_or_before(finding.date) for finding in known]
+    periods = periods_per_year(market.dates[0], market.dates[-1], len(market.dates))
+    for row, (before, day) in enumerate(zip(days, days[1:], strict=False), start=first + 1):
+        forecasts = [decision.predicted_tracking_error for decision in decisions if decision.date < day.date]
+        fund, index = (day.nav - day.flow) / before.nav - 1, day.index / before.index - 1
+        if not forecasts or abs(fund - index) < max(DEVIATIONS * forecasts[-1] / sqrt(periods), LEAST_GAP):
+            continue
+        is_new = not any(0 <= row - earlier <= AFTERMATH_ROWS for earlier in raised)
+        raised.append(row)
+        if is_new and row > ledger.day - RECENT_ROWS:
+            cause = (
+                f"On {day.date} the fund moved {fund:+.2%} and the index {index:+.2%}. The forecast of "
+                f"{percent(forecasts[-1])} a year is {percent(forecasts[-1] / sqrt(periods))} for one such move."
+                f"{_largest_part(live, ledger, row, index)}"
+            )
+            remedy = (
+                "Check that day's closes, actions and index level against a second source, and ingest what is right."
+            )
+            title = "a move far beyond the forecast"
+            yield Concern(kind="beyond_forecast", instance=str(day.date), title=title, cause=cause, remedy=remedy)
+
+
+def _largest_part(live: LiveFund, ledger: Ledger, row: int, index: float) -> str:
+    market = ledger.market
+    weights = fund_weights(live.books(market, row - 1).ledger)
+    moves = {
+        held: market.last_close(row, held) * market.split_ratio(held, row - 1, row) / market.last_close(row - 1, held)
+        - 1
+        for held in weights
+    }
+    held = max(weights, key=lambda held: np.abs(weights[held] * (moves[held] - index)), default=None)
+    return (
+        f" The holding that counted most is {held}: {moves[held]:+.1%}, at {weights[held]:.1%} of the fund."
+        if held
+        else ""
+    )
