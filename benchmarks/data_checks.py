@@ -2,7 +2,8 @@
 
 python benchmarks/data_checks.py DATA_DIR [--trials 200]
 
-DATA_DIR holds the folders sp500 and taiwan50, each with tidy Parquet tables and large_moves.csv.
+DATA_DIR holds the folders sp500, taiwan50, nifty50, stoxx600 and gilts, each with tidy Parquet tables.
+With --live, it also runs a live fund of 15 stocks on nifty50 day by day, and lists what needed a person.
 """
 
 import argparse
@@ -14,7 +15,9 @@ import numpy as np
 import polars as pl
 
 from indexfund.market.checks import check_market
+from indexfund.market.checks.moves import LEAD_IN
 from indexfund.market.panel import Market
+from indexfund.schemas.tables import TABLES
 from indexfund.wording import counted
 
 # The faults that the data's notes record: unadjusted spin-offs and distributions, and bad ticks.
@@ -24,7 +27,7 @@ KNOWN_FAULTS = {
         ("EBAY", "2015-07-20"), ("ARNC", "2016-11-01"), ("BHGE", "2017-07-05"), ("LNT", "2016-05-19"),
         ("MRO", "2017-09-14"), ("NWL", "2017-09-14"),
     },
-    "taiwan50": set(),
+    "taiwan50": set(), "nifty50": set(), "stoxx600": set(), "gilts": set(),
 }  # fmt: skip
 RETURNS_FROM_BAD_TICKS = {("LNT", "2016-05-20"), ("NWL", "2017-09-15")}
 SEEN_AFTER = 10  # rows
@@ -51,8 +54,9 @@ def frozen(rows: int, *, every_stock: bool = False) -> Seeder:
 
 def recorded(value: float) -> Seeder:
     def seed(market: Market, day: int, column: int) -> Market:
-        row = {"date": market.dates[day], "ticker": market.tickers[column], "action": "split", "value": value}
-        return replace(market, tables={**market.tables, "actions": pl.DataFrame([row | {"new_ticker": None}])})
+        row = {"date": market.dates[day], "ticker": market.securities[column], "action": "split", "value": value}
+        rows = [market.tables.get("actions", pl.DataFrame()), pl.DataFrame([row | {"new_ticker": None}])]
+        return replace(market, tables={**market.tables, "actions": pl.concat(rows, how="diagonal_relaxed")})
 
     return seed
 
@@ -88,25 +92,27 @@ FAULTS: dict[str, Seeder] = {
 WHOLE_MARKET = ("yesterday's closes again", "a day's closes missing", "index 5% out for a day")
 
 
-def false_alarms(name: str, market: Market, folder: Path) -> None:
+def false_alarms(name: str, market: Market, folder: Path, every: int) -> None:
     findings = check_market(market, 0, len(market.dates) - 1)
     known, found = KNOWN_FAULTS[name], {(finding.ticker, str(finding.date)) for finding in findings}
     others = [finding for finding in findings if (finding.ticker, str(finding.date)) not in known]
-    large = set(pl.read_csv(folder / "large_moves.csv", infer_schema=False).select("ticker", "date").rows())
+    listed = [pl.read_csv(file, infer_schema=False) for file in folder.glob("large_moves.csv")]
+    large = {move for table in listed for move in table.select("ticker", "date").rows()}
     real = large - known - RETURNS_FROM_BAD_TICKS
     print(f"{name}: {np.isfinite(market.closes).sum():,} closes")
     print(f"  known faults found: {len(known & found)} of {len(known)}")
     print(f"  real moves in large_moves.csv flagged: {len(real & found)} of {len(real)}")
-    print(f"  other findings: {len(others)}, of which {sum(finding.suspect_price for finding in others)} suspect")
+    print(f"  other findings: {len(others)}, of which {sum(finding.member for finding in others)} on members")
     for finding in others:
         print(f"    {finding.message}")
+    days = range(1, len(market.dates), every)
     on_the_day = [
         finding
-        for day in range(1, len(market.dates))
+        for day in days
         for finding in check_market(market, day, day)
         if finding.suspect_price and (finding.ticker, str(finding.date)) not in found | known
     ]
-    print(f"  suspect only on their own day, over {counted(len(market.dates), 'day')}: {len(on_the_day)}")
+    print(f"  suspect only on their own day, over {counted(len(days), 'day')}: {len(on_the_day)}")
 
 
 def detection(market: Market, fault: str, trials: int) -> tuple[float, float]:
@@ -116,23 +122,57 @@ def detection(market: Market, fault: str, trials: int) -> tuple[float, float]:
     cells = np.argwhere(quoted[:-SEEN_AFTER][1:] & quoted[:-SEEN_AFTER][:-1])
     for before, column in cells[random.choice(len(cells), trials, replace=False)].tolist():
         day, faulty = before + 1, FAULTS[fault](market, before + 1, column)
-        wanted = (None if fault in WHOLE_MARKET else market.tickers[column], market.dates[day])
+        wanted = (None if fault in WHOLE_MARKET else market.ticker(market.securities[column], day), market.dates[day])
         later += wanted in {(found.ticker, found.date) for found in check_market(faulty, day, day + SEEN_AFTER)}
         at_once += wanted in {(found.ticker, found.date) for found in check_market(faulty, day, day)}
     return later / trials, at_once / trials
+
+
+def unrecorded_splits(market: Market) -> None:
+    """Real splits, with their real volumes and caps, taken out of the actions."""
+    splits = [action for action in market.actions if action.kind == "split"]
+    bare = replace(
+        market, tables={**market.tables, "actions": market.tables["actions"].filter(pl.col("action") != "split")}
+    )
+    for seen_after in (SEEN_AFTER, 0):
+        missed = [
+            f"{split.ticker} {split.value:.3g}"
+            for split in splits
+            if not any(
+                one.securities == (split.ticker,) for one in check_market(bare, split.day, split.day + seen_after)
+            )
+        ]
+        print(
+            f"real splits left out, named {seen_after} days later: {len(splits) - len(missed)} of {len(splits)}", missed
+        )
+
+
+def inverted_rates(market: Market) -> None:
+    """Each currency's rates upside down from the start, looked at on one day a quarter."""
+    fx, days = market.tables["fx"], range(LEAD_IN, len(market.dates), 63)
+    for code in sorted(set(fx["currency"]) - {market.currencies.own}):
+        rate = pl.when(pl.col("currency") == code).then(1 / pl.col("rate")).otherwise("rate")
+        faulty = replace(market, tables={**market.tables, "fx": fx.with_columns(rate=rate)})
+        named = sum(any(one.ticker == code for one in check_market(faulty, day, day)) for day in days)
+        print(f"{code} upside down: named on {named} of {len(days)} days")
+
+
+def tables_in(folder: Path) -> dict[str, pl.DataFrame]:
+    return {file.stem: pl.read_parquet(file) for file in folder.glob("*.parquet") if file.stem in TABLES}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--every", type=int, default=1, help="check only one day in so many on its own")
     args = parser.parse_args()
-    markets = {
-        name: Market.from_tables({file.stem: pl.read_parquet(file) for file in (args.data / name).glob("*.parquet")})
-        for name in KNOWN_FAULTS
-    }
+    markets = {name: Market.from_tables(tables_in(args.data / name)) for name in KNOWN_FAULTS}
     for name, market in markets.items():
-        false_alarms(name, market, args.data / name)
+        false_alarms(name, market, args.data / name, args.every)
+    unrecorded_splits(markets["nifty50"])
+    inverted_rates(markets["stoxx600"])
+    del markets["gilts"]  # bonds do not split
     print(f"\nSeeded faults named, of {args.trials} each: {SEEN_AFTER} days later / on the day itself")
     print(f"{'':38}" + "".join(f"{name:>14}" for name in markets))
     for fault in FAULTS:

@@ -1,6 +1,7 @@
 """What stops a live rebalance: inputs that are incomplete, restated or suspect, and books that cannot be right."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -14,7 +15,7 @@ from indexfund.market.checks.deliveries import has_arrived
 from indexfund.market.checks.quotes import index_weights, missing_quotes
 from indexfund.market.panel import Market
 from indexfund.market.store import changed_prices
-from indexfund.schemas.errors import InputError, PricesNotReadyError, SuspectPriceError
+from indexfund.schemas.errors import IndexFundError, InputError, PricesNotReadyError, SuspectPriceError
 from indexfund.storage.home import Home
 from indexfund.wording import counted, some_of
 
@@ -40,19 +41,19 @@ def require_delivery(live: LiveFund, market: Market, day: int, *, unattended: bo
     """
     require_prices(market, day)
     when, name = market.dates[day], live.settings.name
-    missing = [gap for gap in missing_quotes(market, day) if unattended or gap.date == when]
-    if missing := list(unaccepted(live.home, market, missing)):
+    if missing := unaccepted_gaps(live.home, market, day, lambda gap: unattended or gap.date == when):
         weights = {
             f"fund {name}": fund_weights(live.books(market, day).ledger),
-            "the index": dict(zip(market.tickers, index_weights(market, day), strict=True)),
+            "the index": dict(zip(market.securities, index_weights(market, day), strict=True)),
         }
-        shares = {whole: sum(of.get(gap.ticker or "", 0) for gap in missing) for whole, of in weights.items()}
+        shares = {whole: sum(of.get(security, 0) for security in missing) for whole, of in weights.items()}
         if max(shares.values()) > MOST_UNQUOTED:
-            missing.sort(key=lambda gap: -max(of.get(gap.ticker or "", 0) for of in weights.values()))
+            heaviest = sorted(missing, key=lambda security: -max(of.get(security, 0) for of in weights.values()))
+            tickers = [market.ticker(security, day) for security in heaviest]
             raise PricesNotReadyError(
-                f"The prices of {when} are missing for {some_of([gap.ticker or '' for gap in missing], 6)}: "
-                f"{' and '.join(f'{share:.0%} of {whole}' for whole, share in shares.items())}. Ingest them. If a stock "
-                f"did not trade, say so: `indexfund accept {missing[0].ticker} --date {missing[0].date}`."
+                f"The prices of {when} are missing for {some_of(tickers, 6)}: "
+                f"{' and '.join(f'{share:.0%} of {whole}' for whole, share in shares.items())}. Ingest them. If a "
+                f"stock did not trade, say so: `indexfund accept {tickers[0]} --date {missing[heaviest[0]].date}`."
             )
     if late := [kind for kind in live.settings.required_tables if not has_arrived(live.home, market, kind, when)]:
         raise PricesNotReadyError(
@@ -62,10 +63,12 @@ def require_delivery(live: LiveFund, market: Market, day: int, *, unattended: bo
 
 
 def require_prices(market: Market, day: int) -> None:
-    """Most of the index must be quoted on the day. No acceptance lifts this."""
-    weights, last_quoted = index_weights(market, day), market.last_quoted[day]
-    missing = [gap.ticker or "" for gap in missing_quotes(market, day) if weights[market.columns[gap.ticker or ""]]]
-    if sum(weights[market.columns[ticker]] for ticker in missing) > 0.5 or (last_quoted < day).all():
+    """Most of the index, by weight or by count, must be quoted on the day. No acceptance lifts this."""
+    weights = index_weights(market, day)
+    columns = [column for gap in missing_quotes(market, day) if weights[column := market.columns[gap]]]
+    is_most = weights[columns].sum() > 0.5 and 2 * len(columns) > np.count_nonzero(weights)
+    if is_most or np.isnan(market.closes[day]).all():
+        missing = [market.ticker(market.securities[column], day) for column in columns]
         expected = np.count_nonzero(weights)
         which = f"{len(missing)} of {expected} stocks ({some_of(missing, 6)})" if missing else "every stock"
         raise PricesNotReadyError(
@@ -73,8 +76,25 @@ def require_prices(market: Market, day: int) -> None:
         )
 
 
+def unaccepted_gaps(home: Home, market: Market, day: int, counts: Callable[[Finding], bool]) -> dict[str, Finding]:
+    gaps = unaccepted(home, market, filter(counts, missing_quotes(market, day).values()))
+    return {gap.securities[0]: gap for gap in gaps}
+
+
 def fund_weights(ledger: Ledger) -> dict[str, float]:
-    return {held: count * ledger.close_of(held) / ledger.today.nav for held, count in ledger.shares.items()}
+    market, day, value = ledger.market, ledger.day, ledger.today.nav or 1
+    return {
+        held: n * market.last_close(day, held) * market.rate(day, held) / value for held, n in ledger.shares.items()
+    }
+
+
+def held_securities(home: Home, market: Market) -> set[str]:
+    """By any live fund, on the market's last day. A fund that cannot be read is for `status` to report."""
+    held: set[str] = set()
+    for folder in home.funds.glob("*/"):
+        with suppress(IndexFundError):
+            held |= set(live.books(market).ledger.shares if (live := LiveFund.at(folder)) else ())
+    return held
 
 
 def require_sound_books(home: Home, live: LiveFund, ledger: Ledger) -> None:
@@ -112,15 +132,17 @@ def require_trusted_holdings(home: Home, ledger: Ledger, window: int) -> tuple[F
     return findings
 
 
-def require_trusted_prices(month: Month, findings: Sequence[Finding]) -> None:
+def require_trusted_prices(month: Month, findings: Sequence[Finding], market: Market | None = None) -> None:
     """What the fund would buy is known only once the month is decided."""
     involved = set(month.candidates.filter((pl.col("shares") > 0) | (pl.col("shares_before") > 0))["ticker"])
+    if market:  # without it, the tickers must never have changed
+        involved = {market.identify(ticker, market.day_on_or_before(month.decision.date)) for ticker in involved}
     if suspects := suspects_among(findings, involved):
         raise SuspectPriceError(_stopped(month.decision.date, suspects, "holds or would trade"))
 
 
 def suspects_among(findings: Sequence[Finding], securities: Collection[str]) -> list[Finding]:
-    return [finding for finding in findings if finding.suspect_price and finding.ticker in {*securities, None}]
+    return [finding for finding in findings if finding.suspect_price and finding.bears_on(securities)]
 
 
 def _stopped(day: date, suspects: Sequence[Finding], relation: str) -> str:

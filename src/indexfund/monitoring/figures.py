@@ -100,7 +100,7 @@ def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> F
     day = valuation_day(live, market, version)
     books = live.books(market, day)
     ledger, days = books.ledger, books.ledger.days[-TRACKING_RETURNS - 1 :]
-    quoted = {market.tickers[column] for column in np.flatnonzero(~np.isnan(market.closes[day]))}
+    is_halted = np.isnan(market.closes[day]) & ~market.on_holiday[day]
     held = [ticker for ticker, shares in ledger.shares.items() if shares]
     return figures.model_copy(
         update={
@@ -112,7 +112,7 @@ def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> F
             "cash": ledger.cash,
             "withdrawals_waiting": abs(float(sum(books.waiting))),
             "stocks": len(held),
-            "frozen": sorted(set(held) - quoted),
+            "frozen": sorted(market.ticker(one, day) for one in held if is_halted[market.columns[one]]),
             "tracking_error": outcome(days).tracking_error if len(days) > FEWEST_RETURNS else None,
             "tracking_returns": len(days) - 1,
             "predicted_tracking_error": decision.predicted_tracking_error,

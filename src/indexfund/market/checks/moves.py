@@ -1,22 +1,25 @@
 """Each stock's move from one quote to the next, after the recorded actions: what every check starts from."""
 
-from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from math import log, nan
+from math import log
 
 import numpy as np
 from numpy.typing import NDArray
 
 from indexfund.arrays import Floats, Ints, Mask
+from indexfund.market.checks.finding import Finding
 from indexfund.market.faults import printable
+from indexfund.market.history import adjustments
 from indexfund.market.panel import Action, Market, periods_per_year
 
 HISTORY = 60  # rows that show what is usual
 LEAD_IN = 2 * HISTORY  # rows before the first one checked: a fault may begin there, and needs a history of its own
 USUAL_DAILY_MOVE = 0.02  # stands in for a history that is short
 USUAL_MOVE_ROWS = 5
+CROWD = 10  # stocks, from which their spread says something of the market
+WILDEST = 5  # a day on which most closes are wrong must not excuse them
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,9 @@ class Moves:
     market: Market
     offset: int
     first: int  # the first row to report on
-    returns: NDArray[np.float32]  # logarithmic; NaN without a quote today or before, or where an action has no price
+    returns: NDArray[np.float32]  # logarithmic; NaN without a quote today or before
     actions: dict[tuple[int, int], list[Action]]  # by the row and column of the first quote that reflects them
+    _spreads: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, market: Market, first: int, last: int) -> "Moves":
@@ -63,8 +67,11 @@ class Moves:
     def date(self, row: int) -> date:
         return self.market.dates[self.offset + row]
 
-    def name(self, column: int) -> str:
-        return printable(self.market.tickers[column])
+    def finding(self, kind: str, row: int, column: int, text: str, *, suspect: bool = True) -> Finding:
+        """`text` follows the stock's ticker of that day."""
+        security = self.market.securities[column]
+        ticker = self.market.ticker(security, self.offset + row)
+        return Finding(kind, self.date(row), ticker, f"{printable(ticker)} {text}", suspect, (security,))
 
     def close(self, row: int, column: int) -> float:
         return float(self.market.closes[self.offset + row, column])
@@ -73,52 +80,53 @@ class Moves:
         """Its row, which is negative if before `offset`."""
         return quote_before(self.market, self.offset + row, column) - self.offset
 
+    def converted(self, rows: slice) -> NDArray[np.float32]:
+        """The returns in the index's currency."""
+        currencies = self.market.currencies
+        if not currencies.foreign.any():
+            return self.returns[rows]
+        days = self.offset + np.arange(len(self.returns))[rows]
+        moved = np.nan_to_num(np.log(currencies.rates[days] / currencies.rates[np.maximum(days - 1, 0)]))
+        return self.returns[rows] + moved[:, currencies.columns].astype(np.float32)
+
+    def own_returns(self, rows: Ints, columns: Ints | int) -> Floats:
+        """Net of the index's."""
+        own: Floats = self.returns[rows, columns] - self.index_returns[rows]
+        return own
+
     def volatility(self, rows: Ints, columns: Ints) -> Floats:
-        """Of each stock's own move, net of the index's, over the rows before."""
+        """Of each stock's own move over the rows before."""
         past = rows[:, None] - np.arange(1, HISTORY + 1)
-        seen = np.maximum(past, 0)
-        own = np.where(past >= 0, self.returns[seen, columns[:, None]] - self.index_returns[seen], np.nan)
+        own = np.where(past >= 0, self.own_returns(np.maximum(past, 0), columns[:, None]), np.nan)
         usual = USUAL_DAILY_MOVE * self.period_scale
         squares = np.minimum(own**2, (6 * usual) ** 2)  # an earlier fault must not hide the next
         count = np.isfinite(own).sum(axis=1) + USUAL_MOVE_ROWS
         volatility: Floats = np.sqrt((np.nansum(squares, axis=1) + USUAL_MOVE_ROWS * usual**2) / count)
         return volatility
 
+    def wildness(self, row: int) -> float:
+        """How much further apart the stocks moved on that row than on those before; at least 1."""
+        *past, today = (self._spread(earlier) for earlier in range(max(row - HISTORY, 0), row + 1))
+        usual = np.median([spread for spread in past if spread] or [np.inf])
+        return float(np.clip(today / usual, 1, WILDEST))
+
+    def _spread(self, row: int) -> float:
+        if row not in self._spreads:
+            returns = self.returns[row, np.isfinite(self.returns[row])]
+            is_crowd = len(returns) >= CROWD
+            self._spreads[row] = float(np.median(np.abs(returns - np.median(returns)))) if is_crowd else 0.0
+        return self._spreads[row]
+
     def _apply_actions(self) -> None:
-        actions, columns = self.market.actions, self.market.columns
-        stop = bisect_right(actions, self.offset + self.last, key=lambda action: action.day)
-        recent = bisect_left(actions, self.offset, key=lambda action: action.day)
-        resumed = {self.market.tickers[column] for column in np.flatnonzero(~self.quoted[0] | self._halted_before())}
-        for action in [*(action for action in actions[:recent] if action.ticker in resumed), *actions[recent:stop]]:
-            if (column := columns.get(action.ticker)) is not None and (row := self._reflected(action, column)) >= 0:
-                self.actions.setdefault((row, column), []).append(action)
-        for (row, column), due in self.actions.items():
-            if np.isfinite(self.returns[row, column]):
-                previous = self.close(self.previous_quote(row, column), column)
-                self.returns[row, column] = log(self._worth_of_one_share(row, column, due) / previous)
-
-    def _halted_before(self) -> Mask:
-        halted: Mask = np.isnan(self.market.closes[max(self.offset - 1, 0)])
-        return halted
-
-    def _reflected(self, action: Action, column: int) -> int:
-        """The row of the first quote since the action; negative if that is not in view."""
-        quotes = self.market.closes[action.day : self.offset + len(self.returns), column]
-        wait = 0 if np.isfinite(quotes[0]) else int(np.isfinite(quotes).argmax())
-        return action.day + wait - self.offset if np.isfinite(quotes[wait]) else -1
-
-    def _worth_of_one_share(self, row: int, column: int, due: list[Action]) -> float:
-        shares, received = 1.0, 0.0
-        for action in sorted(due, key=lambda action: (action.day, action.kind == "split")):
-            if action.kind == "split":
-                shares *= action.value
-            elif action.kind == "dividend":
-                received += shares * action.value
-            elif action.kind == "spinoff" and action.new_ticker in self.market.columns:
-                received += shares * action.value * self.close(row, self.market.columns[action.new_ticker])
-            else:  # the stock ended and its ticker was reused, or what it spun off has no price
-                return nan
-        return shares * self.close(row, column) + received
+        """By the same factors as the fit's history."""
+        due = adjustments(self.market)
+        due = due[(due["resumes"] >= self.offset) & (due["resumes"] <= self.offset + self.last)]
+        for day, column, resumes, factor in due[["day", "column", "resumes", "total_return"]].tolist():
+            cell = resumes - self.offset, column
+            self.actions.setdefault(cell, []).extend(
+                self.market.actions_of(self.market.securities[column], day - 1, day)
+            )
+            self.returns[cell] += log(factor)
 
 
 def quote_before(market: Market, day: int, column: int) -> int:

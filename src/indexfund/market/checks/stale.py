@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from indexfund.arrays import Mask
+from indexfund.arrays import Floats, Mask
 from indexfund.market.checks.finding import Finding
 from indexfund.market.checks.moves import HISTORY, Moves, runs
 
@@ -14,6 +14,8 @@ CHANCE = 1e-7  # of so many repeats, at the rate at which the stock has repeated
 REPEATED_SHARE = 0.9
 FEWEST_STOCKS = 5
 EXPECTED_ROWS = 21
+BROAD_MARKET = 100  # stocks
+COARSE_STEP = 0.01  # of the price
 
 
 def stale_prices(moves: Moves) -> Iterator[Finding]:
@@ -23,24 +25,39 @@ def stale_prices(moves: Moves) -> Iterator[Finding]:
     for back in range(1, FEWEST_REPEATS):
         streak &= unchanged[FEWEST_REPEATS - 1 - back : -back]
     for column in np.flatnonzero(streak.any(axis=0)).tolist():
-        for start, end in runs(unchanged[:, column]):
-            if end >= moves.first and (end - start + 1 >= FEWEST_REPEATS):
-                yield from _stale_run(moves, column, moves.offset + start, moves.offset + end)
+        # From quote to quote, and from the first: a day without one parts no spell, nor does the edge of the view.
+        days = np.flatnonzero(np.isfinite(moves.market.closes[: moves.offset + moves.last + 1, column]))
+        closes, rows = moves.market.closes[days, column], days - moves.offset
+        steps = np.diff(closes, prepend=np.nan)
+        for start, end in runs(steps == 0):
+            count, past = end - start + 1, slice(max(start - HISTORY, 0), start)
+            if rows[end] < moves.first or count < FEWEST_REPEATS or not is_improbable(steps[past], count):
+                continue
+            lasts, volumes = bool(rows[end] == moves.last), moves.market.volumes
+            was_halted = not lasts and volumes is not None and not volumes[days[start : end + 1], column].any()
+            is_own = unchanged[max(rows[start], 0) : rows[end] + 1, column].sum() >= FEWEST_REPEATS
+            if is_own and not was_halted and not _is_at_floor(moves, days[start], closes[past]):
+                text = (
+                    f"repeats its close of {closes[end]:g} on {count} trading days from {moves.date(rows[start])}: "
+                    "a stale feed? Ingest the right closes, or withdraw these if it was halted."
+                )
+                yield moves.finding("stale", int(rows[start]), column, text, suspect=lasts)
 
 
-def _stale_run(moves: Moves, column: int, start: int, end: int) -> Iterator[Finding]:
-    market = moves.market
-    closes = market.closes[: end + 1, column]
-    while start > 1 and closes[start - 2] == closes[end]:  # it may have begun before the rows in view
-        start -= 1
-    steps = np.diff(closes[max(start - HISTORY - 1, 0) : start])
-    rate = ((steps == 0).sum() + 1) / (np.isfinite(steps).sum() + 10)
-    if rate ** (end - start + 1) < CHANCE:
-        message = (
-            f"{moves.name(column)} repeats its close of {closes[end]:g} on {end - start + 1} trading days from "
-            f"{market.dates[start]}: a stale feed? Ingest the right closes, or withdraw these if it was halted."
-        )
-        yield Finding("stale", market.dates[start], market.tickers[column], message, end == moves.offset + moves.last)
+def is_improbable(earlier_steps: Floats, repeats: int) -> bool:
+    rate = ((earlier_steps == 0).sum() + 1) / (np.isfinite(earlier_steps).sum() + 10)
+    return bool(rate**repeats < CHANCE)
+
+
+def _is_at_floor(moves: Moves, day: int, earlier: Floats) -> bool:
+    """At its own lowest, on a price that others rest on too, that none is below, or that moves in coarse steps."""
+    close, steps = earlier[-1], np.abs(np.diff(earlier))
+    if close > earlier.min():
+        return False
+    today, yesterday = moves.market.closes[day], moves.market.closes[day - 1]
+    resting = np.count_nonzero((today == close) & (yesterday == close))
+    is_lowest = np.isfinite(today).sum() >= BROAD_MARKET and close <= np.nanmin(today)
+    return bool(resting > 1 or is_lowest or (steps.any() and steps[steps > 0].min() >= COARSE_STEP * close))
 
 
 def repeated_days(moves: Moves) -> Iterator[Finding]:
@@ -55,9 +72,10 @@ def repeated_days(moves: Moves) -> Iterator[Finding]:
 
 def missing_days(moves: Moves) -> Iterator[Finding]:
     counts = np.count_nonzero(moves.quoted, axis=1)
+    shut = np.count_nonzero(moves.market.on_holiday[moves.offset : moves.offset + len(counts)], axis=1)
     expected = sliding_window_view(np.pad(counts, (EXPECTED_ROWS - 1, 0)), EXPECTED_ROWS).max(axis=1)
     nothing_came = (counts == 0) & (np.cumsum(counts) > 0)
-    for start, end in runs((2 * counts < expected) | nothing_came):
+    for start, end in runs((2 * (counts + shut) < expected) | nothing_came):
         if end >= moves.first:
             message = (
                 f"Only {counts[start : end + 1].max():,} of {expected[start]:,} stocks have a close "

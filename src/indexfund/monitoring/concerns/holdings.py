@@ -26,7 +26,7 @@ def idle_cash(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
         if (paid := after.cash - after.flow - before.cash) < IDLE_SHARE * nav:
             continue
         held = live.books(market, day - 1).ledger.shares
-        if ended := sorted({action.ticker for action in endings if action.day == day and action.ticker in held}):
+        if ended := sorted({market.ticker(a.ticker, day - 1) for a in endings if a.day == day and a.ticker in held}):
             cause = (
                 f"{some_of(ended)} ended on {after.date}, and paid {paid:,.2f}. "
                 f"Cash is {ledger.cash / nav:.1%} of the fund, and does not follow the index."
@@ -42,7 +42,7 @@ def left_index(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
     outside = ~members_on(market, day)
     for held, weight in fund_weights(ledger).items():
         if outside[column := market.columns[held]] and not np.isnan(market.closes[day, column]):
-            cause = f"{held} is {weight:.1%} of the fund, and is not in the index on {market.dates[day]}."
+            cause = f"{market.ticker(held, day)} is {weight:.1%} of the fund, and is not in the index."
             instance = f"{held} {live.rebalances[-1].date if live.rebalances else ''}"
             title = "a holding is outside the index"
             yield Concern(kind="left_index", instance=instance, title=title, cause=cause, remedy=OFF_CYCLE)

@@ -1,17 +1,18 @@
 """Signs that a price of a held stock is wrong or missing."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from math import sqrt
 
 import numpy as np
 
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.live import LiveFund
-from indexfund.fund.safeguards import CORRECT_OR_ACCEPT, MOST_UNQUOTED, fund_weights, suspects_among
+from indexfund.fund.safeguards import CORRECT_OR_ACCEPT, MOST_UNQUOTED, fund_weights, suspects_among, unaccepted_gaps
 from indexfund.market.checks import check_market, unaccepted
 from indexfund.market.checks.quotes import missing_quotes
-from indexfund.market.panel import periods_per_year
+from indexfund.market.history import adjusted_history
+from indexfund.market.panel import Market, periods_per_year
 from indexfund.monitoring.concerns.concern import Concern
 from indexfund.wording import percent
 
@@ -39,10 +40,11 @@ def suspect_prices(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
 def unquoted_holdings(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
     """From the second day: on the first, the rest of the day's prices may be in another file."""
     weights = fund_weights(ledger)
-    gaps = [gap for gap in missing_quotes(ledger.market, ledger.day) if gap.ticker in weights]
-    gaps = [gap for gap in unaccepted(live.home, ledger.market, gaps) if gap.date < ledger.today.date]
-    if sum(weights[gap.ticker or ""] for gap in gaps) > MOST_UNQUOTED:
-        for day, group in groupby(sorted(gaps, key=lambda gap: gap.date), key=lambda gap: gap.date):
+    gaps = unaccepted_gaps(
+        live.home, ledger.market, ledger.day, lambda gap: gap.bears_on(weights) and gap.date < ledger.today.date
+    )
+    if sum(weights[held] for held in gaps) > MOST_UNQUOTED:
+        for day, group in groupby(sorted(gaps.values(), key=lambda gap: gap.date), key=lambda gap: gap.date):
             cause = "\n".join(gap.message for gap in group)
             remedy = f"Ingest the closes or the action. If it is halted, run `indexfund accept TICKER --date {day}`."
             title = "a held stock has no price"
@@ -54,10 +56,10 @@ def beyond_forecast(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
     market, days, decisions = ledger.market, ledger.days[-RECENT_ROWS - AFTERMATH_ROWS - 1 :], live.decisions
     first = ledger.day - len(days) + 1
     known = suspects_among(check_market(market, first, ledger.day), ledger.shares)
-    known += [gap for gap in missing_quotes(market, ledger.day) if gap.ticker in ledger.shares]
+    known += [gap for gap in missing_quotes(market, ledger.day).values() if gap.bears_on(ledger.shares)]
     raised = [market.day_on_or_before(finding.date) for finding in known]
     periods = periods_per_year(market.dates[0], market.dates[-1], len(market.dates))
-    for row, (before, day) in enumerate(zip(days, days[1:], strict=False), start=first + 1):
+    for row, (before, day) in enumerate(pairwise(days), start=first + 1):
         forecasts = [decision.predicted_tracking_error for decision in decisions if decision.date < day.date]
         fund, index = (day.nav - day.flow) / before.nav - 1, day.index / before.index - 1
         if not forecasts or abs(fund - index) < max(DEVIATIONS * forecasts[-1] / sqrt(periods), LEAST_GAP):
@@ -68,7 +70,7 @@ def beyond_forecast(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
             cause = (
                 f"On {day.date} the fund moved {fund:+.2%} and the index {index:+.2%}. The forecast of "
                 f"{percent(forecasts[-1])} a year is {percent(forecasts[-1] / sqrt(periods))} for one such move."
-                f"{_largest_part(live, ledger, row, index)}"
+                f"{_largest_part(live, market, row, index)}"
             )
             remedy = (
                 "Check that day's closes, actions and index level against a second source, and ingest what is right."
@@ -77,17 +79,10 @@ def beyond_forecast(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
             yield Concern(kind="beyond_forecast", instance=str(day.date), title=title, cause=cause, remedy=remedy)
 
 
-def _largest_part(live: LiveFund, ledger: Ledger, row: int, index: float) -> str:
-    market = ledger.market
-    weights = fund_weights(live.books(market, row - 1).ledger)
-    moves = {
-        held: market.last_close(row, held) * market.split_ratio(held, row - 1, row) / market.last_close(row - 1, held)
-        - 1
-        for held in weights
-    }
-    held = max(weights, key=lambda held: np.abs(weights[held] * (moves[held] - index)), default=None)
-    return (
-        f" The holding that counted most is {held}: {moves[held]:+.1%}, at {weights[held]:.1%} of the fund."
-        if held
-        else ""
-    )
+def _largest_part(live: LiveFund, market: Market, row: int, index: float) -> str:
+    if not (weights := fund_weights(live.books(market, row - 1).ledger)):
+        return ""
+    history = adjusted_history(market, row - 1, row, total_return=True)[0]
+    moves = dict(zip(market.securities, np.nan_to_num(history[1] / history[0] - 1), strict=True))
+    held = max(weights, key=lambda held: abs(weights[held] * (moves[held] - index)))
+    return f" {market.ticker(held, row)} counted most: {moves[held]:+.1%}, at {weights[held]:.1%} of the fund."
