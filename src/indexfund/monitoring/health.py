@@ -24,6 +24,7 @@ from indexfund.schemas.errors import IndexFundError, InputError, StorageError
 from indexfund.schemas.fund import Fund
 from indexfund.schemas.fund_file import load_fund
 from indexfund.solvers.licence import Licence, gurobi_licence
+from indexfund.sources.state import Outage, sources_down
 from indexfund.storage.atomic import write_file
 from indexfund.storage.home import Home
 
@@ -55,6 +56,7 @@ class Health:
     deliveries: dict[str, Delivery] = field(default_factory=dict)
     concerns: dict[str, list[Concern]] = field(default_factory=dict)  # by fund
     dismissed: list[str] = field(default_factory=list)  # problems' keys
+    outages: list[Outage] = field(default_factory=list)
     disk: Disk | None = None
 
     @property
@@ -91,6 +93,8 @@ def check_health(
         health.version, health.deliveries = latest_version(home), deliveries(home)
     with _noting(health):
         health.dismissed = (load(Dismissed.path(home), Dismissed) or Dismissed()).keys
+    with _noting(health):
+        health.outages = sources_down(home, health.now)
     with _noting(health):
         health.disk = _disk(home)
     health.settings = _known_funds(health) | {fund.name: fund for fund in funds}

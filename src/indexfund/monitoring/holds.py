@@ -25,8 +25,7 @@ def require_no_rejected_files(home: Home, fund: str, day: date) -> None:
 
 def may_bear_on(bad: SetAside, fund: str, day: date) -> bool:
     """What is not known of a file counts against it. A statement is only compared, so no order rests on it."""
-    kind, owner, first = (getattr(bad, name, None) for name in ("kind", "fund", "first_date"))
-    return kind != "holdings" and owner in (None, fund) and (first is None or first <= day)
+    return bad.kind != "holdings" and bad.fund in (None, fund) and (bad.first_date or day) <= day
 
 
 def inputs_state(home: Home) -> object:

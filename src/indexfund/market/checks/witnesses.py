@@ -100,7 +100,7 @@ class Jump:
 
     @cached_property
     def is_ordinary(self) -> bool:
-        """A penny stock's few price steps, a move of a size that the stock often makes, or a rise from the offer price."""
+        """A size of move that the stock often makes, a rise from the offer price, or a penny stock's few steps."""
         moves, closes = self.moves, self.moves.market.closes
         past = moves.returns[max(self.row - HISTORY, 0) : self.row, self.column]
         if np.count_nonzero(np.abs(past) > max(abs(self.size) / 2, log(1.15))) >= HABIT:

@@ -12,8 +12,9 @@ __all__ = ["KINDS", "Kind", "Problem", "find_problems"]
 def find_problems(health: Health) -> list[Problem]:
     """One for each fault. A run that only waits on another problem, and the month that it leaves late, add none."""
     uncured = [failure for failure in health.failures if not failure.cured]
-    failures = [failure for failure in uncured if not getattr(failure, "waits_on", ())]
+    failures = [failure for failure in uncured if not failure.waits_on]
     failed = {failure.cause for failure in failures}
+    is_late = any(failure.kind == "prices_late" for failure in failures)
     problems = [
         *operations.disk(health),
         *map(operations.failed, failures),
@@ -21,7 +22,8 @@ def find_problems(health: Health) -> list[Problem]:
         *operations.rejected_files(health),
         *funds.concerns(health),
         *operations.stuck_inbox(health),
-        *data.missing_or_stale(health, is_explained=any(failure.kind == "prices_late" for failure in failures)),
+        *data.sources_down(health),
+        *data.missing_or_stale(health, is_explained=is_late or bool(health.outages)),
         *operations.licence(health),
         *operations.service(health),
     ]
@@ -29,7 +31,7 @@ def find_problems(health: Health) -> list[Problem]:
     stopped = {
         failure.fund
         for failure in uncured
-        if failure.job == "rebalance" and (failure in failures or kinds.intersection(getattr(failure, "waits_on", ())))
+        if failure.job == "rebalance" and (failure in failures or kinds.intersection(failure.waits_on))
     }
     for fund in health.funds:
         problems += [] if fund.name in stopped else operations.overdue(health, fund)

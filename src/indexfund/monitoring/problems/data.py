@@ -8,6 +8,13 @@ from indexfund.monitoring.problems.problem import Problem
 from indexfund.wording import counted
 
 
+def sources_down(health: Health) -> Iterator[Problem]:
+    for outage in health.outages:
+        cause = f"{counted(outage.failures, 'failure')} since {outage.since:%Y-%m-%d %H:%M} UTC. {outage.cause}"
+        remedy = "Mend it, and run `indexfund fetch`. Meanwhile no table arrives, unless you fetch the others by name."
+        yield Problem("source_down", None, f"the source {outage.source} is down", cause, remedy, outage.source)
+
+
 def missing_or_stale(health: Health, *, is_explained: bool) -> Iterator[Problem]:
     version, feed = health.version, f"Run `indexfund ingest`, or drop files in {health.home.inbox} for the service."
     if version is None or (end := data_end(version)) is None:

@@ -121,7 +121,7 @@ def service(health: Health) -> Iterator[Problem]:
     if health.service_died:
         cause, remedy = "`indexfund serve` ended without being asked to.", "Start it again: it catches up by itself."
         yield Problem("service_down", None, "the service died", cause, remedy, alerts=False)
-    if fault := getattr(health.service, "server_fault", None):
+    if health.service and (fault := health.service.server_fault):
         remedy = "Bring the server back. The service waits for it, and then catches up."
         yield Problem("server_away", None, "Prefect's server is away", fault, remedy)
     if health.undelivered:
