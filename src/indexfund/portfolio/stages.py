@@ -21,6 +21,7 @@ class Memory:
     history: Floats  # (days + 1, stocks), as `Problem.history`
     quoted: Mask  # which of those closes were really quoted
     index: Floats
+    cap_basket: Floats | None = None  # (days,) the members' return at the caps of the time; NaN before the first caps
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,62 @@
+"""The return of the index's members at the caps of the time: what the index did, if the caps are right."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import polars as pl
+
+from indexfund.arrays import Floats, Mask
+from indexfund.market.history import _own_history, endings
+from indexfund.market.panel import Market
+from indexfund.market.view import STALE_DAYS, caps_on
+
+BLOCK = 64  # rows. A finished block serves every later month, and never rests on a later day
+
+_known: WeakKeyDictionary[Market, dict[tuple[int, bool], Floats]] = WeakKeyDictionary()
+
+
+def cap_basket(market: Market, days: int, day: int, *, total_return: bool) -> Floats | None:
+    """For the `days` rows up to `day`. NaN before the first caps, and None without any."""
+    if "caps" not in market.tables or not days:
+        return None
+    known, blocks = _known.setdefault(market, {}), []
+    for first in range((day - days) // BLOCK * BLOCK, day, BLOCK):
+        key, last = (first, total_return), min(first + BLOCK, day)
+        if last - first == BLOCK and key not in known:
+            known[key] = _returns(market, first, last, total_return)
+        blocks.append(known[key] if last - first == BLOCK else _returns(market, first, last, total_return))
+    return np.concatenate(blocks)[-days:]
+
+
+def _returns(market: Market, first: int, last: int, total_return: bool) -> Floats:
+    columns = np.arange(len(market.securities))
+    prices = _own_history(market, first, last, columns, "total_return" if total_return else "price")[0]
+    caps = np.full((last - first, len(columns)), np.nan)
+    caps[0] = caps_on(market, first)[0]
+    stated = market.tables["caps"].filter(pl.col("date").is_between(market.dates[first], market.dates[last], "none"))
+    for when, security, cap in stated.select("date", "ticker", "market_cap").sort("date").iter_rows():
+        row = market.day_on_or_before(when) - first
+        row += market.dates[first + row] < when  # a weekend's cap is not known at Friday's close
+        if security in market.columns and row < len(caps):
+            caps[row, market.columns[security]] = cap
+    counts = caps / prices[:-1]
+    latest = np.maximum.accumulate(np.isfinite(counts) * np.arange(len(counts))[:, None], axis=0)
+    counts = np.take_along_axis(counts, latest, axis=0) * _in_index(market, first, last)
+    before, change = np.nansum(counts * prices[:-1], axis=1), np.nansum(counts * np.diff(prices, axis=0), axis=1)
+    returns: Floats = change / np.where(before > 0, before, np.nan)
+    return returns
+
+
+def _in_index(market: Market, first: int, last: int) -> Mask:
+    """At the closes from `first` up to `last`, which is left out."""
+    member: Mask = np.arange(first, last)[:, None] - market.last_quoted[first:last] < STALE_DAYS
+    for action in endings(market, last):
+        member[max(action.day - first - 1, 0) :, market.columns[action.ticker]] = False
+    if "members" in market.tables:
+        dates, spells = np.array(market.dates[first:last]), np.zeros_like(member)
+        for security, start, end in market.tables["members"].select("ticker", "start", "end").iter_rows():
+            if security in market.columns:
+                rows = slice(start and dates.searchsorted(start), end and dates.searchsorted(end))
+                spells[rows, market.columns[security]] = True
+        member &= spells
+    return member
