@@ -145,5 +145,5 @@ def test_bad_input_is_refused_by_name(changes, message):
 
 
 def test_missing_settings_are_named():
-    with pytest.raises(InputError, match="keywords: capital, window"):
+    with pytest.raises(InputError, match="keywords: capital"):
         indexfund.replay(PRICES, INDEX, max_stocks=5)

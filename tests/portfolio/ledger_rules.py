@@ -16,12 +16,16 @@ def exact(number):
 
 def cash_and_value_after(problem, shares):
     costs, cash, stocks = problem.fund.costs, exact(problem.cash), 0
-    for close, before, after in zip(problem.closes, problem.shares.tolist(), shares.tolist(), strict=True):
+    foreign = [False] * len(shares) if problem.foreign is None else problem.foreign.tolist()
+    positions = zip(problem.closes, problem.shares.tolist(), shares.tolist(), foreign, strict=True)
+    for close, before, after, is_foreign in positions:
         stocks += after * exact(close)
         if traded := (after - before) * exact(close):
+            traded += abs(traded) * exact(problem.fund.execution.slippage_bps) / 10_000
+            cash -= abs(traded) * exact(costs.fx_bps) / 10_000 * is_foreign
             cash -= traded + max(exact(costs.minimum_fee), abs(traded) * exact(costs.commission_bps) / 10_000)
             cash -= max(-traded, 0) * exact(costs.sell_tax_bps) / 10_000
-    return float(cash), float(cash + stocks)
+    return float(cash), float(cash + stocks + exact(problem.owed))
 
 
 def assert_ledger_rules(problem, shares):
@@ -50,11 +54,17 @@ def broken_limits(problem, index_weights, shares):
         "exclude": shares[np.isin(problem.tickers, limits.exclude)].any(),
     }
     if limits.max_turnover is not None and not problem.is_new:
-        beyond_flow = np.abs(shares - problem.shares) @ problem.closes - abs(problem.flow)
+        traded = (shares - problem.shares) * problem.closes
+        beyond_flow = np.abs(traded + np.abs(traded) * fund.execution.slippage_bps / 1e4).sum() - abs(problem.flow)
         broken["max_turnover"] = beyond_flow / 2 / problem.value > limits.max_turnover + HAIR
-    if limits.sector_band is not None:
-        apart = [(weights - index_weights)[np.array(problem.sectors) == name].sum() for name in set(problem.sectors)]
-        broken["sector_band"] = np.abs(apart).max() > limits.sector_band + HAIR
+    for limit, groups in (("sector_band", problem.sectors), ("country_band", problem.countries)):
+        if (band := getattr(limits, limit)) is not None:
+            apart = [(weights - index_weights)[np.array(groups) == name].sum() for name in set(groups)]
+            broken[limit] = np.abs(apart).max() > band + HAIR
+    if rule := limits.concentration:
+        broken["concentration"] = weights[weights > rule.above + HAIR].sum() > rule.total + HAIR
+    if limits.max_days_of_volume:
+        broken["max_days_of_volume"] = (shares > limits.max_days_of_volume * problem.volumes).any()
     return {name for name, is_broken in broken.items() if is_broken}
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from indexfund.portfolio.stages import Problem
+from indexfund.portfolio.stages import Bonds, Problem
 from indexfund.schemas.fund import Fund
 
 
@@ -118,3 +118,17 @@ def with_flags(problem, *, halted=(), leaving=()):
     halted, leaving = (np.isin(np.arange(len(problem.tickers)), positions) for positions in (halted, leaving))
     eligible, frozen = problem.eligible & ~halted & ~leaving, halted & (problem.shares > 0)
     return replace(problem, member=problem.member & ~leaving, eligible=eligible, frozen=frozen)
+
+
+def abroad(problem, countries=("DE", "GB", "DE", "FR", "GB")):
+    """The same rebalance, with these countries in turn. The British and the Swiss stocks are foreign."""
+    countries = tuple(countries[stock % len(countries)] for stock in range(len(problem.tickers)))
+    currencies = tuple({"GB": "GBX", "CH": "CHF"}.get(country, "EUR") for country in countries)
+    return replace(problem, countries=countries, currencies=currencies, foreign=np.array(currencies) != "EUR")
+
+
+def with_bonds(problem):
+    """The same rebalance on zero-coupon bonds of 2 to 20 years, with no history."""
+    years = np.linspace(2, 20, len(problem.tickers))
+    bonds = Bonds(years ** np.array([[1], [2], [3]]), np.full(len(years), 0.03), years / 1.03, years)
+    return replace(problem, bonds=bonds, history=problem.history[-1:], index=problem.index[-1:])

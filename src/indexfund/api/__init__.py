@@ -15,6 +15,7 @@ from indexfund.api.results import Portfolio, Replay
 from indexfund.fund import replay as replaying
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.month import close_month, open_month
+from indexfund.fund.problem import needed_history
 from indexfund.fund.results import findings_in, result_of
 from indexfund.market.panel import Market
 from indexfund.market.view import require_history
@@ -46,6 +47,10 @@ def fit(
     sectors: Frame | None = None,
     actions: Frame | None = None,
     lots: Frame | None = None,
+    securities: Frame | None = None,
+    fx: Frame | None = None,
+    bonds: Frame | None = None,
+    currency: str | None = None,
     **settings: Any,
 ) -> Portfolio:
     """Choose the portfolio to hold from one day's close, and the orders that reach it.
@@ -53,18 +58,20 @@ def fit(
     Args:
         prices: Closes, long (date, ticker, close) or wide (dates, and a column for each ticker).
         index: The index's level on each trading day.
-        fund_file: A fund's TOML file. Without one, give `capital`, `max_stocks` and `window` as keywords.
+        fund_file: A fund's TOML file. Without one, give `capital` and `max_stocks` as keywords.
         date: The last trading day up to this one is used, and nothing after it. By default the last with prices.
         holdings: The shares held now, as a dict or a frame of ticker and shares. `capital` is then not used.
         cash: The cash held now, negative to raise a withdrawal. By default `capital`, or 0 with `holdings`.
-        caps, members, sectors, actions, lots: The market's optional tables.
+        caps, members, sectors, actions, lots, securities, fx, bonds: The market's optional tables.
+        currency: The index's, where the securities are quoted in several.
         **settings: Any key of the fund file, with a section as a dict: `costs={"commission_bps": 5}`.
 
     Raises:
         InputError: A table or a setting is at fault, or the fund's limits cannot all hold.
     """
     tables = {"caps": caps, "members": members, "sectors": sectors, "actions": actions, "lots": lots}
-    market = market_from({"prices": prices, "index": index, **tables})
+    tables |= {"securities": securities, "fx": fx, "bonds": bonds}
+    market = market_from({"prices": prices, "index": index, **tables}, currency)
     day = min(market.day_on_or_before(_day("date", date, market.dates[-1])), int(market.last_quoted[-1].max()))
     if day < 0:
         raise InputError(f"date is {date}, before the index starts on {market.dates[0]}. Choose a later one.")
@@ -93,6 +100,10 @@ def replay(
     sectors: Frame | None = None,
     actions: Frame | None = None,
     lots: Frame | None = None,
+    securities: Frame | None = None,
+    fx: Frame | None = None,
+    bonds: Frame | None = None,
+    currency: str | None = None,
     **settings: Any,
 ) -> Replay:
     """Run a fund over history, exactly as `indexfund backfill` does. Tables, settings and errors are as for `fit`.
@@ -104,9 +115,10 @@ def replay(
     """
     fund = _fund(fund_file, settings)
     tables = {"caps": caps, "members": members, "sectors": sectors, "actions": actions, "lots": lots}
-    market = market_from({"prices": prices, "index": index, **tables})
-    require_history(market, len(market.dates) - 1, fund.window)
-    first_day, last_day = _day("start", start, market.dates[fund.window]), _day("end", end, market.dates[-1])
+    tables |= {"securities": securities, "fx": fx, "bonds": bonds}
+    market = market_from({"prices": prices, "index": index, **tables}, currency)
+    require_history(market, len(market.dates) - 1, needed := needed_history(market, fund))
+    first_day, last_day = _day("start", start, market.dates[needed]), _day("end", end, market.dates[-1])
     days, last = replaying.replay_days(market, fund, first_day, last_day)
     bar = Progress(len(days), 0)
     on_month = (lambda month, *_: bar.advance(str(month.decision.date))) if progress else None
@@ -122,7 +134,7 @@ def _fund(fund_file: FundFile | None, settings: Mapping[str, Any]) -> Fund:
         return load_fund(fspath(fund_file), overrides)
     if fund_file is not None:
         raise InputError(f"fund_file must be a path, not {type(fund_file).__name__}. Give settings as keywords.")
-    missing = [key for key in ("capital", "max_stocks", "window") if key not in overrides]
+    missing = [key for key in ("capital", "max_stocks") if key not in overrides]
     if missing and overrides.keys() <= set(known_keys()):  # else the misspelt key is the better clue
         raise InputError(f"Give a fund file, or these as keywords: {', '.join(missing)}.")
     return parse_fund({"name": "fund"}, overrides, source="the keywords")

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
+from indexfund.market.currencies import currencies_of, currencies_without_rates, own_rate
 from indexfund.market.ingest import MAX_CELLS
 from indexfund.market.ingest.gaps import index_gaps
 from indexfund.market.ingest.spelling import spelling_warnings
@@ -20,15 +21,18 @@ from indexfund.wording import counted, some_of
 Frame = Any  # a polars or pandas frame, a pandas Series, or for a value of each ticker a dict
 
 COLUMNS = {kind: tuple(table.types) for kind, table in TABLES.items()} | {"holdings": ("ticker", "shares")}
+TYPES = {kind: table.all_types for kind, table in TABLES.items()} | {"holdings": {}}
 SERIES_KINDS = ("prices", "caps", "index")
 CALLERS_FRAME = 4  # for a warning to point at the notebook's line
 
 
-def market_from(frames: Mapping[str, Frame]) -> Market:
-    """Tables that are None are left out."""
-    tables = {kind: validated(kind, _tidy(kind, frame)) for kind, frame in frames.items() if frame is not None}
+def market_from(frames: Mapping[str, Frame], currency: str | None = None) -> Market:
+    """Tables that are None are left out. `currency` is the index's."""
+    given = {kind: _tidy(kind, frame) for kind, frame in frames.items() if frame is not None}
+    tables = {kind: validated(kind, rows) for kind, rows in given.items()}
     if "prices" not in tables or "index" not in tables:
         raise InputError("Give both prices and index.")
+    tables |= _currency_tables(tables, given["prices"], currency)
     prices, days = tables["prices"], tables["index"].height
     if (stocks := prices["ticker"].n_unique()) * days > MAX_CELLS:
         raise InputError(
@@ -40,8 +44,33 @@ def market_from(frames: Mapping[str, Frame]) -> Market:
     market = Market.from_tables(tables)
     if market.last_quoted[-1].max() < 0:
         raise InputError("No price falls on a date of the index. Give both for the same trading days.")
-    _warn_of_mismatches(tables, market)
+    _warn_of_mismatches(tables)
     return market
+
+
+def _currency_tables(tables: Mapping[str, pl.DataFrame], prices: pl.DataFrame, own: str | None) -> dict[str, Any]:
+    """The securities and the rates, with what the prices' currency column and the index's currency add to them."""
+    securities, fx = tables.get("securities"), tables.get("fx")
+    if "currency" in prices and prices["currency"].count():
+        stated = [currencies_of(prices).cast(pl.String).select("ticker", "currency")]
+        if securities is not None and "currency" in securities:
+            stated.append(securities.select("ticker", "currency").drop_nulls())
+        quoted_in = validated("securities", pl.concat(stated).with_row_index("line", offset=1))
+        others = quoted_in.select("ticker") if securities is None else securities.drop("currency", strict=False)
+        securities = others.join(quoted_in, on="ticker", how="full", coalesce=True)
+    if own is not None:
+        if not isinstance(own, str) or len(own) != 3 or not own.isalpha():
+            raise InputError(f"currency is {own!r}. Give the code of the index's currency, such as EUR.")
+        if fx is not None and (fx.filter(currency=own.upper())["rate"] != 1).any():
+            raise InputError(f"currency is {own}, so its rate is 1, and fx gives another. Give rates in {own} a unit.")
+        par = own_rate(own).select("date", "currency", "rate")
+        fx = par if fx is None else pl.concat([par, fx])
+    if securities is not None and (lacking := currencies_without_rates(securities, fx)):
+        raise InputError(
+            f"There is no exchange rate for {some_of(lacking)}. Name the index's own with currency=, and give the "
+            "others' rates as fx=."
+        )
+    return {kind: table for kind, table in (("securities", securities), ("fx", fx)) if table is not None}
 
 
 def holdings_from(frame: Frame) -> dict[str, int]:
@@ -61,7 +90,7 @@ def holdings_from(frame: Frame) -> dict[str, int]:
 def _tidy(kind: str, frame: Frame) -> pl.DataFrame:
     wanted, table = COLUMNS[kind], _as_polars(kind, frame)
     is_wide = kind in SERIES_KINDS and "ticker" not in map(str.lower, table.columns)
-    known = {*wanted, "shares"} if kind == "index" or not is_wide else {"date"}
+    known = {*wanted, *TYPES[kind], "shares", "currency"} if kind == "index" or not is_wide else {"date"}
     for name in table.columns:
         if name.lower() in known and name.lower() not in table:
             table = table.rename({name: name.lower()})
@@ -69,7 +98,8 @@ def _tidy(kind: str, frame: Frame) -> pl.DataFrame:
         table = table.rename({dated[0]: "date"})
     if kind == "index" and table.width == 2 and "date" in table:  # the other column may bear the index's name
         table = table.rename({name: "level" for name in table.columns if name != "date"})
-    table = table.with_columns(_dates(kind, table[name]) for name in ("date", "start", "end") if name in table)
+    dated = [name for name, dtype in TYPES[kind].items() if dtype == pl.Date and name in table]
+    table = table.with_columns(_dates(kind, table[name]) for name in dated)
     if is_wide and kind != "index":
         return _unpivoted(kind, table)
     table = table.drop("source", "line", strict=False).with_row_index("line", offset=1)
@@ -129,12 +159,12 @@ def _unpivoted(kind: str, table: pl.DataFrame) -> pl.DataFrame:
     ).drop_nulls(value)
 
 
-def _warn_of_mismatches(tables: Mapping[str, pl.DataFrame], market: Market) -> None:
-    found = []
+def _warn_of_mismatches(tables: Mapping[str, pl.DataFrame]) -> None:
+    found, quoted = [], tables["prices"]["ticker"].unique().sort().to_list()
     if gaps := index_gaps(tables["index"], tables["prices"]):
         found.append(f"The index has {counted(len(gaps), 'gap')}, whose days are left out: {gaps[0].problem}.")
-    for kind in ("caps", "members", "sectors", "lots"):
+    for kind in ("caps", "members", "sectors", "lots", "securities", "bonds"):
         if kind in tables:
-            found += spelling_warnings(kind, tables[kind]["ticker"].unique().to_list(), "prices", market.tickers)
+            found += spelling_warnings(kind, tables[kind]["ticker"].unique().to_list(), "prices", quoted)
     for message in found:
         warnings.warn(message, stacklevel=CALLERS_FRAME)

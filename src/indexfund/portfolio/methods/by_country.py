@@ -97,7 +97,7 @@ def _part(candidates: Candidates, stocks: Mask, weight: float, places: int) -> P
         parts["bonds"] = Bonds(*(cut(getattr(bonds, field.name)) for field in fields(bonds)))
     fund = problem.fund.model_copy(update={"max_stocks": places, "limits": Limits(), "beta_one": False})
     cash = weight * problem.value - float(parts["shares"] @ problem.closes[stocks])
-    books = {"cash": cash, "owed": 0.0, "flow": 0.0, "flows_only": False}
+    books: dict[str, Any] = {"cash": cash, "owed": 0.0, "flow": 0.0, "flows_only": False}
     return replace(problem, fund=fund, caps=caps, index=_levels(parts["history"], caps), volumes=None, **parts | books)
 
 
