@@ -21,7 +21,6 @@ from indexfund.wording import counted, some_of
 Frame = Any  # a polars or pandas frame, a pandas Series, or for a value of each ticker a dict
 
 COLUMNS = {kind: tuple(table.types) for kind, table in TABLES.items()} | {"holdings": ("ticker", "shares")}
-TYPES = {kind: table.all_types for kind, table in TABLES.items()} | {"holdings": {}}
 SERIES_KINDS = ("prices", "caps", "index")
 CALLERS_FRAME = 4  # for a warning to point at the notebook's line
 
@@ -90,7 +89,8 @@ def holdings_from(frame: Frame) -> dict[str, int]:
 def _tidy(kind: str, frame: Frame) -> pl.DataFrame:
     wanted, table = COLUMNS[kind], _as_polars(kind, frame)
     is_wide = kind in SERIES_KINDS and "ticker" not in map(str.lower, table.columns)
-    known = {*wanted, *TYPES[kind], "shares", "currency"} if kind == "index" or not is_wide else {"date"}
+    types = TABLES[kind].all_types if kind in TABLES else {}
+    known = {*wanted, *types, "shares", "currency"} if kind == "index" or not is_wide else {"date"}
     for name in table.columns:
         if name.lower() in known and name.lower() not in table:
             table = table.rename({name: name.lower()})
@@ -98,7 +98,7 @@ def _tidy(kind: str, frame: Frame) -> pl.DataFrame:
         table = table.rename({dated[0]: "date"})
     if kind == "index" and table.width == 2 and "date" in table:  # the other column may bear the index's name
         table = table.rename({name: "level" for name in table.columns if name != "date"})
-    dated = [name for name, dtype in TYPES[kind].items() if dtype == pl.Date and name in table]
+    dated = [name for name, dtype in types.items() if dtype == pl.Date and name in table]
     table = table.with_columns(_dates(kind, table[name]) for name in dated)
     if is_wide and kind != "index":
         return _unpivoted(kind, table)

@@ -41,8 +41,10 @@ def test_every_method_keeps_every_limit_or_reports_the_breach(seed):
     problem = by_method(international(seed), METHODS[seed % 8])
     try:
         target = decide(problem)
-    except InputError as refusal:
-        assert isinstance(refusal, LimitConflictError) or problem.flow < 0 or problem.is_new
+    except LimitConflictError:
+        return
+    except InputError:
+        assert problem.flow < 0 or problem.is_new
         return
     region = target.relaxation.selection.candidates.region
     assert is_allowed(problem, region, region.feasible_weights)
@@ -110,14 +112,14 @@ def test_volume_caps_a_position_and_an_unknown_volume_bars_a_purchase():
     problem = priced([1] * 4, cash=1000, method="largest", limits={"max_days_of_volume": 0.5})
     target = decide(replace(problem, volumes=np.array([200, np.nan, 1, 5000])))
     assert target.shares.tolist() == [100, 0, 0, 900]
-    no_volume, thin = target.relaxation.selection.candidates.notes
+    no_volume, thin = target.relaxation.selection.candidates.region.notes
     assert no_volume.endswith("no volume in the prices are not bought: S0001.")
     assert thin.endswith("too little for a lot are left out: S0002.")
 
 
 def test_too_little_volume_stops_a_new_fund_and_leaves_a_running_one_in_cash():
     problem = replace(priced([1, 1], cash=1000, limits={"max_days_of_volume": 1}), volumes=np.array([400.0, 400]))
-    with pytest.raises(LimitConflictError, match="max_days_of_volume = 1 conflict: 2 stocks .* only 80%"):
+    with pytest.raises(LimitConflictError, match=r"max_days_of_volume = 1 conflict: 2 stocks .* only 80%"):
         decide(problem)
     target = decide(holding(problem, [0.5, 0.5]))
     assert target.shares.tolist() == [400, 400]

@@ -75,7 +75,8 @@ def _fitted(candidates: Candidates, stocks: Mask, weight: float, places: int) ->
     region = region_of(part, estimates.index_weights, Mandate({}, {"": most}, Bands((), len(most))))
     if not (kept := region.upper > 0).any():
         return region.lower
-    return (duration if part.by_terms else risk).select(Candidates(part, estimates, region, kept)).weights
+    fit = duration.select if part.by_terms else risk.select
+    return fit(Candidates(part, estimates, region, kept)).weights
 
 
 def _part(candidates: Candidates, stocks: Mask, weight: float, places: int) -> Problem:
