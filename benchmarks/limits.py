@@ -2,7 +2,7 @@
 
 python benchmarks/limits.py DATA_DIR [--method goal] [--only TEXT]
 
-DATA_DIR holds the folders sp500 and taiwan50, each with tidy Parquet tables.
+DATA_DIR holds the folders sp500, taiwan50, nifty50 and stoxx600, each with tidy Parquet tables.
 """
 
 import argparse
@@ -15,9 +15,11 @@ import polars as pl
 
 from indexfund.fund.replay import replay
 from indexfund.fund.results import Result
+from indexfund.market.ingest.validation import validated
 from indexfund.market.panel import Market
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import Fund
+from indexfund.schemas.tables import TABLES
 
 HAIR = 1e-9
 TAIWAN = {
@@ -31,7 +33,16 @@ TAIWAN_TIGHT = {"max_weight": 0.12, "max_turnover": 0.02, "cash_buffer": 0.01, "
 SP500 = {"capital": 10e6, "max_stocks": 50, "costs": {"commission_bps": 5, "minimum_fee": 1}}
 SP500_LOOSE = {"max_weight": 0.1, "max_turnover": 0.05, "cash_buffer": 0.002, "sector_band": 0.03}
 SP500_TIGHT = {"max_weight": 0.025, "max_turnover": 0.01, "cash_buffer": 0.01, "sector_band": 0.005, "exclude": ["MO"]}
-STARTS = {"taiwan50": date(2007, 1, 1), "sp500": date(2014, 2, 1)}
+NIFTY = {"capital": 1e9, "max_stocks": 22, "costs": {"commission_bps": 3}}
+UCITS = {"max_weight": 0.1, "concentration": {"above": 0.05, "total": 0.4}}
+STOXX = {"capital": 100e6, "max_stocks": 60, "costs": {"fx_bps": 2}}
+STARTS = {
+    "taiwan50": date(2007, 1, 1),
+    "sp500": date(2014, 2, 1),
+    "nifty50": date(2020, 1, 31),
+    "stoxx600": date(2016, 11, 1),
+    "gilts": date(2009, 3, 31),
+}
 
 
 def cases() -> dict[str, tuple[str, dict[str, object]]]:
@@ -45,56 +56,67 @@ def cases() -> dict[str, tuple[str, dict[str, object]]]:
     for capital in (20e6, 2e6):
         for name, chosen in (("none", {}), ("all loose", TAIWAN_LOOSE)):
             found[f"taiwan50 {capital / 1e6:g}M {name}"] = ("taiwan50", TAIWAN | {"capital": capital, "limits": chosen})
+    for name, chosen in (("none", {}), ("5/10/40", UCITS), ("max_days_of_volume", {"max_days_of_volume": 0.02})):
+        found[f"nifty50 {name}"] = ("nifty50", NIFTY | {"limits": chosen})
+    for name, chosen in (("none", {}), ("country_band and sector_band", {"country_band": 0.01, "sector_band": 0.02})):
+        found[f"stoxx600 {name}"] = ("stoxx600", STOXX | {"limits": chosen})
     return found
 
 
-def market_in(folder: Path) -> Market:
-    return Market.from_tables({path.stem: pl.read_parquet(path) for path in folder.glob("*.parquet")})
+def market_in(folder: Path, index: str = "index") -> Market:
+    paths = {kind: folder / f"{index if kind == 'index' else kind}.parquet" for kind in TABLES}
+    return Market.from_tables({kind: validated(kind, pl.read_parquet(at)) for kind, at in paths.items() if at.exists()})
 
 
 def broken_limits(result: Result, folder: Path, fund: Fund) -> set[tuple[date, str]]:
-    """Each rebalance's date with the name of a limit that does not hold after it."""
-    prices, caps, sectors = (pl.read_parquet(folder / f"{name}.parquet") for name in ("prices", "caps", "sectors"))
-    held = (
-        result.holdings.sort("date")
-        .join_asof(prices.drop_nulls("close").sort("date"), on="date", by="ticker", check_sortedness=False)
-        .join(result.nav.select("date", "nav", "cash"), on="date")
-        .with_columns(weight=pl.col("shares") * pl.col("close") / pl.col("nav"))
+    """Each rebalance's date with the name of a limit that does not hold after it, for fills at the close."""
+    raw, limits = {path.stem: pl.read_parquet(path) for path in folder.glob("*.parquet")}, fund.limits
+    weight = pl.col("shares") * pl.col("close") * pl.col("rate") / pl.col("nav")
+    held = _with_rates(result.holdings.sort("date"), raw).join_asof(
+        raw["prices"].drop_nulls("close").sort("date"), on="date", by="ticker", check_sortedness=False
     )
-    turnover = (
-        result.trades.group_by("date")
-        .agg(traded=(pl.col("shares").abs() * pl.col("price")).sum(), costs=pl.col("cost").sum())
-        .join(result.nav, on="date")
-        .filter(pl.col("date") > held["date"].min())
-        .select("date", turnover=pl.col("traded") / 2 / (pl.col("nav") + pl.col("costs")))
-    )
-    index = caps.join(held, on="date", how="semi").select(
-        "date", "ticker", weight=-pl.col("market_cap") / pl.col("market_cap").sum().over("date")
-    )
-    apart = (
-        pl.concat([held.select("date", "ticker", "weight"), index])
-        .join(sectors, on="ticker", how="left")
-        .group_by("date", "sector")
-        .agg(pl.col("weight").sum().abs())
-    )
-    limits = fund.limits
+    held = held.join(result.nav.select("date", "nav", "cash"), on="date").with_columns(weight=weight)
     broken = {
-        "max_weight": held.filter(pl.col("weight") > _or_one(limits.max_weight) + HAIR),
+        "max_weight": held.filter(pl.col("weight") > (limits.max_weight or 1) + HAIR),
         "cash_buffer": held.filter(pl.col("cash") / pl.col("nav") < limits.cash_buffer - HAIR),
         "exclude": held.filter(pl.col("ticker").is_in(limits.exclude)),
-        "max_turnover": turnover.filter(pl.col("turnover") > _or_one(limits.max_turnover) + HAIR),
-        "sector_band": apart.filter(pl.col("weight") > _or_one(limits.sector_band) + HAIR),
     }
+    if limits.max_turnover is not None:
+        traded = (pl.col("shares").abs() * pl.col("price") * pl.col("rate")).sum()
+        days = _with_rates(result.trades, raw).group_by("date").agg(traded=traded, paid=pl.col("cost").sum())
+        turnover = pl.col("traded") / 2 / (pl.col("nav") + pl.col("paid"))
+        later = days.join(result.nav, on="date").filter(pl.col("date") > held["date"].min())
+        broken["max_turnover"] = later.filter(turnover > limits.max_turnover + HAIR)
+    if rule := limits.concentration:
+        large = held.filter(pl.col("weight") > rule.above + HAIR)
+        broken["concentration"] = large.filter(pl.col("weight").sum().over("date") > rule.total + HAIR)
+    if limits.max_days_of_volume:
+        usual = pl.col("volume").rolling_median(20, min_samples=1).over("ticker")
+        volumes = raw["prices"].sort("date").select("date", "ticker", most=limits.max_days_of_volume * usual)
+        broken["max_days_of_volume"] = held.join(volumes, on=["date", "ticker"]).filter(
+            pl.col("shares") > pl.col("most")
+        )
+    for limit, table, group in (("sector_band", "sectors", "sector"), ("country_band", "securities", "country")):
+        if (band := getattr(limits, limit)) is not None:
+            caps = raw["caps"].join(held, on="date", how="semi")
+            index = caps.select(
+                "date", "ticker", weight=-pl.col("market_cap") / pl.col("market_cap").sum().over("date")
+            )
+            both = pl.concat([held.select(index.columns), index]).join(raw[table], on="ticker", how="left")
+            broken[limit] = both.filter(pl.col("weight").sum().over("date", group).abs() > band + HAIR)
     return {(day, name) for name, rows in broken.items() for day in rows["date"]}
+
+
+def _with_rates(rows: pl.DataFrame, raw: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    if "fx" not in raw:
+        return rows.with_columns(rate=1.0)
+    quoted = rows.select(pl.exclude("rate", "currency")).join(raw["securities"]["ticker", "currency"], on="ticker")
+    return quoted.join(raw["fx"], on=["date", "currency"]).sort("date")
 
 
 def reported_breaches(result: Result) -> set[tuple[date, str]]:
     notes = result.notes.filter(pl.col("kind") == "breach")
     return {(day, text.split(":")[0]) for day, text in notes.select("date", "message").iter_rows()}
-
-
-def _or_one(limit: float | None) -> float:
-    return 1.0 if limit is None else limit
 
 
 def main() -> None:

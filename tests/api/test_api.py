@@ -12,6 +12,7 @@ import pytest
 import indexfund
 from indexfund import InputError
 from indexfund.fund.results import read_summary
+from tests.research.conftest import backfill, ingest, tables, workplace  # noqa: F401
 from tests.research.synthetic import END, START, TABLES, assert_same_tables
 
 PRICES, INDEX = TABLES["prices"], TABLES["index"]
@@ -40,7 +41,7 @@ assert "prefect" not in sys.modules
     assert read_summary(tmp_path / "saved")["settings"]["max_stocks"] == 12
 
 
-def test_a_replay_equals_the_command(backfill):
+def test_a_replay_equals_the_command(backfill):  # noqa: F811
     backfill("--set", "method=goal")
     replay = indexfund.replay(fund_file="fund.toml", start=START, end=str(END), method="goal", **TABLES)
     assert_same_tables(Path("out"), replay)
