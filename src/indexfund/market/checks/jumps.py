@@ -134,7 +134,7 @@ def _is_bad_tick(jump: Jump, back: Jump) -> bool:
 
 def _judge(jump: Jump, *, confirmed: bool) -> tuple[str, str] | None:
     size = abs(jump.size)
-    if size < min(SPLIT_VOLATILITIES * jump.volatility, ABSURD):
+    if size < ABSURD and (size < SPLIT_VOLATILITIES * jump.volatility or jump.is_ordinary):
         return None
     for unit in UNITS:
         if abs(size - log(unit)) < UNIT_TOLERANCE:
@@ -165,12 +165,12 @@ def _is_split(jump: Jump, ratio: float) -> bool:
         return True
     if ratio == 1.5:  # a feed's count of shares may lag, so its caps do not excuse the very ratio
         return not (_is_trading(jump) or (jump.caps and abs(jump.size + log(ratio)) > EXACTLY))
-    return not (jump.is_ordinary or (jump.volume and (jump.caps or jump.index)))  # either may rest on these closes
+    return not (jump.volume and (jump.caps or jump.index))  # either may rest on these closes
 
 
 def _is_trading(jump: Jump) -> bool:
     is_wild = abs(jump.size) < SPLIT_VOLATILITIES * jump.volatility_today or jump.has_aftershocks
-    return jump.caps is not False and bool(is_wild or jump.is_ordinary or jump.volume or jump.index)
+    return jump.caps is not False and bool(is_wild or jump.volume or jump.index)
 
 
 def _named(actions: list[Action]) -> str:

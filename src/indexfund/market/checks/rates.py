@@ -52,7 +52,8 @@ def stale_rates(moves: Moves) -> Iterator[Finding]:
                 continue
             lasts = end == len(steps) - 1
             has_stopped = lasts and dates[end] - rate.stated[-1] > STALE_AFTER
-            if has_stopped or is_improbable(steps[max(start - HISTORY, 0) : start], end - start + 1):
+            earlier = steps[max(start - HISTORY, 0) : start]
+            if has_stopped or (np.nan_to_num(earlier).any() and is_improbable(earlier, end - start + 1)):
                 text = (
                     f"stays at {rate.rates[end]:g} from {dates[start - 1]} to {dates[end]}: a stale rate? Ingest "
                     "those days' rates with --fx."
