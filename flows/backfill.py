@@ -7,6 +7,7 @@ from typing import Any
 
 from prefect import flow, get_run_logger
 
+from indexfund.market.store.pruning import keep_version
 from indexfund.research.outcome import Outcome
 from indexfund.research.plan import Plan, plan_backfill
 from indexfund.research.run import Run, running
@@ -49,6 +50,7 @@ def backfill(
     paths = Path(fund_file).expanduser(), Path(out).expanduser()
     plan = plan_backfill(Home.locate(home), paths[0], start, end, paths[1], settings or {}, grid or {}, data_version)
     with running(plan, overwrite=overwrite) as run:
+        keep_version(Home.locate(home), plan.market.version, plan.out)
         if run.pending:
             _replay_pending(run, plan, workers, dask_address)
         outcome = run.finish()

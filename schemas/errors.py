@@ -21,5 +21,9 @@ class SuspectPriceError(InputError):
     """A live rebalance depends on a price that the user has neither corrected nor accepted."""
 
 
+class OpenOrdersError(InputError):
+    """A live rebalance must wait for the broker's fills of the one before."""
+
+
 class StorageError(IndexFundError):
     """A stored file is damaged, or could not be written."""

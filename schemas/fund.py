@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from indexfund.schemas.errors import InputError
+
 MethodName = Literal["goal", "published", "risk", "largest", "stratified", "by_country", "duration"]
+TableName = Literal["prices", "index", "caps", "members", "sectors", "actions", "lots", "securities", "fx", "bonds"]
 SolverName = Literal["auto", "gurobi", "highs"]
 Money = TypeVar("Money", float, NDArray[np.float64])
 
@@ -77,10 +80,10 @@ class Fund(Section):
     """A fund's settings, as its TOML file gives them."""
 
     name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")
-    capital: float = Field(gt=0, le=MAX_CAPITAL)
+    capital: float | None = Field(default=None, gt=0, le=MAX_CAPITAL)  # None for a fund opened from a statement
     max_stocks: int = Field(ge=1)
     window: int = Field(default=250, ge=2)
-    memory: int = Field(default=750, ge=2)
+    memory: int | None = Field(default=None, ge=2)
     method: MethodName = "goal"
     solver: SolverName = "auto"
     lot_size: int = Field(default=1, ge=1, le=10**9)
@@ -90,8 +93,17 @@ class Fund(Section):
     rebalance_every: int = Field(default=1, ge=1)
     beta_one: bool = False
     max_lots: int | None = Field(default=None, ge=1)
-    required_tables: Annotated[tuple[str, ...], Field(strict=False)] = ()
+    required_tables: Annotated[tuple[TableName, ...], Field(strict=False)] = ()
     execution: Execution = Execution()
     costs: Costs = Costs()
     limits: Limits = Limits()
     alerts: Alerts = Alerts()
+
+    @property
+    def starting_cash(self) -> float:
+        if self.capital is None:
+            raise InputError(
+                f"Fund {self.name}: capital is missing. Add it above the first [section] of its file, or start a live "
+                "fund from the holdings that it already has with `indexfund open`."
+            )
+        return self.capital

@@ -15,8 +15,17 @@ from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import Fund
 
 TEXT_KEYS = ("name", "calendar")
-LIST_KEYS = ("limits.exclude",)
-FRACTION_KEYS = ("max_weight", "max_turnover", "cash_buffer", "sector_band", "tracking_error")
+LIST_KEYS = ("limits.exclude", "required_tables")
+FRACTION_KEYS = (
+    "max_weight",
+    "max_turnover",
+    "cash_buffer",
+    "_band",
+    "tracking_error",
+    "withholding",
+    "above",
+    "total",
+)
 
 
 def load_fund(path: Path | str, overrides: Mapping[str, object] | None = None) -> Fund:
@@ -79,6 +88,14 @@ def parse_value(key: str, text: str) -> object:
     if key in LIST_KEYS and not isinstance(value, list):
         return [item.strip(" \"'") for item in text.strip("[]").split(",") if item.strip()]
     return text if key in TEXT_KEYS and not isinstance(value, str) else value
+
+
+def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings under the keys that `--set` takes."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= dotted({f"{key}.{inner}": v for inner, v in value.items()}) if isinstance(value, dict) else {key: value}
+    return flat
 
 
 def known_keys(model: type[BaseModel] = Fund) -> list[str]:

@@ -1,17 +1,18 @@
 """What a run leaves in Prefect's UI for people to read."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import polars as pl
 from prefect.artifacts import create_markdown_artifact
 
 from indexfund.fund.books.orders import orders_table
 from indexfund.fund.decision import Decision
 from indexfund.fund.evaluation import Outcome
 from indexfund.fund.summaries import decision_lines
-from indexfund.market.checks import Finding
+from indexfund.market.checks import Finding, triage
 from indexfund.storage.home import folder_name
 from indexfund.wording import counted, percent, storable
 
@@ -26,10 +27,17 @@ class Subject:
     day: date
     dry_run: bool = False
     late: bool = False
+    off_cycle: bool = False
+    flows_only: bool = False
+    unattended: bool = False  # run by the service, with nobody looking
 
     @property
     def title(self) -> str:
-        return f"{self.fund} {self.day:%Y-%m}" + " (dry run)" * self.dry_run + " (late)" * self.late
+        return (
+            f"{self.fund} {self.day:{'%Y-%m-%d' if self.off_cycle else '%Y-%m'}}"
+            + " (dry run)" * self.dry_run
+            + " (late)" * self.late
+        )
 
     def key(self, topic: str) -> str | None:
         """The versions of a key are a fund's months, so a dry run gets none."""
@@ -41,17 +49,21 @@ def label(fund: str) -> str:
     return folder_name(fund).replace(".", "-")
 
 
-def publish_findings(subject: Subject, findings: Sequence[Finding]) -> None:
-    worst_first = sorted(findings, key=lambda finding: (finding.suspect_price, finding.date), reverse=True)
+def publish_findings(subject: Subject, findings: Sequence[Finding], held: Collection[str] = ()) -> None:
+    *listed, others = triage(findings, held)
+    worst_first = [f for group in listed for f in sorted(group, key=lambda f: (f.suspect_price, f.date), reverse=True)]
     rows = [(f.date, f.ticker or "all", "yes" if f.suspect_price else "no", f.message) for f in worst_first]
     body = table(("Date", "Stock", "Suspect price", "Finding"), rows) if rows else "Nothing found in the window."
+    body += f"\n\nAnd {len(others):,} on stocks outside the index." if others else ""
     publish(subject.key("data-checks"), f"Data checks, {subject.title}: {counted(len(rows), 'open finding')}", body)
 
 
-def publish_orders(subject: Subject, decision: Decision) -> None:
+def publish_orders(subject: Subject, decision: Decision, tickets: pl.DataFrame | None = None) -> None:
     rows = [
         (ticker, side, f"{shares:,}", f"{price:,.10g}", f"{value:,.2f}")
-        for ticker, side, shares, price, value in orders_table(decision.trades).iter_rows()
+        for ticker, side, shares, price, value, *_ in (
+            orders_table(decision.trades) if tickets is None else tickets
+        ).iter_rows()
     ]
     orders = table(("Stock", "Side", "Shares", "Price", "Value"), rows) if rows else "No trade is needed."
     summary = as_typed("\n".join(line.strip() for line in decision_lines(decision, None, None)))

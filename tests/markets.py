@@ -26,7 +26,10 @@ def weekdays(count, start=date(2021, 1, 4)):
 
 
 def tables_of(closes, index=None, actions=(), start=date(2021, 1, 4), **optional):
-    """`closes` has a list a ticker, with None for no quote. An action is (row, ticker, kind, value, new ticker)."""
+    """`closes` has a list a ticker, with None for no quote.
+
+    An action is (row, ticker, kind, value), and then its new ticker, price and pay date if it has them.
+    """
     dates = weekdays(len(next(iter(closes.values()))), start)
     rows = [
         (day, ticker, float(close))
@@ -38,8 +41,9 @@ def tables_of(closes, index=None, actions=(), start=date(2021, 1, 4), **optional
     levels = np.nanmean(np.array(list(closes.values()), dtype=float), axis=0) if index is None else index
     tables = {"prices": prices, "index": pl.DataFrame({"date": dates, "level": np.array(levels, dtype=float)})}
     if actions:
-        dated = [(dates[row], *rest, None)[:5] for row, *rest in actions]
-        tables["actions"] = pl.DataFrame(dated, schema=ACTION_SCHEMA, orient="row")
+        dated = [(dates[row], *rest, None, None, None)[:7] for row, *rest in actions]
+        schema = ACTION_SCHEMA | {"price": pl.Float64, "pay_date": pl.Date}
+        tables["actions"] = pl.DataFrame(dated, schema=schema, orient="row")
     return tables | optional
 
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from indexfund.fund.live import LiveFund
-from indexfund.fund.month import close_month, open_month
+from indexfund.fund.month import close_month
 from indexfund.fund.schedule import rebalance_date
 from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
@@ -23,8 +23,7 @@ class Desk:
     def rebalance(self, day):
         day = rebalance_date(self.live, self.market, date.fromisoformat(str(day)))
         books = self.live.books(self.market, self.market.day_on_or_before(day))
-        books.pay_waiting()
-        opening = open_month(books.ledger, self.live.settings, self.live.decisions)
+        opening = self.live.opening(books)
         month = close_month(opening, decide(opening.problem))
         self.live.book_rebalance(month, None)
         return month.decision

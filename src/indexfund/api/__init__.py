@@ -77,7 +77,7 @@ def fit(
         raise InputError(f"date is {date}, before the index starts on {market.dates[0]}. Choose a later one.")
     if holdings is None and cash is None:
         fund = _fund(fund_file, settings)
-        ledger = Ledger(market, day, fund.capital)
+        ledger = Ledger(market, day, fund.starting_cash)
     else:
         ledger = _books(market, day, {} if holdings is None else holdings_from(holdings), cash or 0.0)
         fund = _fund(fund_file, settings | {"capital": ledger.today.nav})
@@ -153,12 +153,14 @@ def _day(name: str, given: Day | None, default: datetime.date) -> datetime.date:
 
 
 def _books(market: Market, day: int, shares: dict[str, int], cash: float) -> Ledger:
-    if unpriced := [ticker for ticker in shares if math.isnan(market.last_close(day, ticker))]:
+    held = {market.identify(ticker, day) or ticker: count for ticker, count in shares.items()}
+    if unpriced := [security for security in held if math.isnan(market.last_close(day, security))]:
         raise InputError(f"holdings names {some_of(unpriced)}, with no price by {market.dates[day]}. Add the prices.")
     if not isinstance(cash, Real) or not math.isfinite(cash):
         raise InputError(f"cash is {cash!r}. Give an amount of money.")
     ledger = Ledger(market, day, max(float(cash), 0))
-    ledger.shares.update(shares)
+    ledger.shares.update(held)
+    ledger.paid.update({security: count * ledger.close_of(security) for security, count in held.items()})
     ledger.pay_in(min(float(cash), 0))
     if ledger.today.nav <= 0:
         raise InputError(f"The holdings and the cash are worth {ledger.today.nav:,.2f}. Give more cash.")

@@ -66,7 +66,8 @@ class Replay(_Answer):
     def __init__(self, result: Result) -> None:
         super().__init__(result)
         self.summary, self.nav, self.trades = result.summary, result.nav, result.trades
-        self.holdings, self.rebalances = result.holdings, result.rebalances
+        self.holdings, self.rebalances, self.orders = result.holdings, result.rebalances, result.orders
+        self.positions = result.positions
 
     def __repr__(self) -> str:
         return "\n".join(result_findings(self._result))

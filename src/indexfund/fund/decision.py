@@ -1,6 +1,6 @@
 """What is kept of one rebalance, in a live fund's journal and in a backfill alike."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 
 import polars as pl
@@ -8,12 +8,12 @@ import polars as pl
 from indexfund.fund.books.orders import Trade
 from indexfund.storage.records import Record
 
-STALE_SALE = "is sold at its last close"  # the words by which such a sale is found among the notes
+STALE_SALE = "is sold at its last close"
 
 
 @dataclass(frozen=True)
 class Decision:
-    """The trades and the figures of one rebalance. Tracking errors are fractions a year."""
+    """The orders and the figures of one rebalance. Tracking errors are fractions a year."""
 
     date: date
     trades: tuple[Trade, ...]
@@ -35,6 +35,9 @@ class Decision:
     limit_prices: dict[str, float]
     notes: tuple[str, ...]
     breaches: tuple[str, ...]
+    fee: float = 0.0  # of the annual fee, raised and paid
+    stale_sales: dict[str, str] = field(default_factory=dict)  # the note on each, by ticker
+    tilts: dict[str, float] = field(default_factory=dict)
 
     @property
     def costs(self) -> float:
@@ -55,6 +58,10 @@ class Decision:
             "notes": tuple(record["notes"]),
             "breaches": tuple(record["breaches"]),
         }
+        if "stale_sales" not in record:  # format version 1 had only the notes
+            parsed["stale_sales"] = {
+                note.partition(f" {STALE_SALE}")[0]: note for note in record["notes"] if STALE_SALE in note
+            }
         return cls(**(record | parsed))
 
 

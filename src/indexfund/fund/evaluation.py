@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from indexfund.arrays import Floats
 from indexfund.fund.books.ledger import Day
+from indexfund.fund.books.orders import Fill
 from indexfund.market.panel import periods_per_year
 
 
@@ -27,13 +28,13 @@ class Outcome:
 
 def outcomes(days: Sequence[Day]) -> list[Outcome]:
     """How each rebalance's portfolio did until the next one, or until the last day."""
-    starts = [row for row, day in enumerate(days) if day.holdings is not None]
+    starts = [row for row, day in enumerate(days) for _ in range(day.rebalances)]
     ends = [*starts[1:], len(days) - 1]
     return [outcome(days[start : end + 1], _frequency(days)) for start, end in zip(starts, ends, strict=False)]
 
 
 def outcome(days: Sequence[Day], frequency: int | None = None) -> Outcome:
-    frequency = frequency or _frequency(days)
+    frequency, days = frequency or _frequency(days), invested(days)
     nav, flow, dividends, index = np.array([(day.nav, day.flow, day.dividends, day.index) for day in days]).T
     fund_growth, index_growth = (nav[1:] - flow[1:]) / nav[:-1], index[1:] / index[:-1]
     count = len(fund_growth)
@@ -52,10 +53,16 @@ def outcome(days: Sequence[Day], frequency: int | None = None) -> Outcome:
     )
 
 
-def turnover_of(day: Day) -> float:
-    """Half the value traded, over the fund's value before trading."""
-    before = day.nav + sum(trade.cost for trade in day.trades) - day.adjustment
-    return sum(abs(trade.value) for trade in day.trades) / 2 / before
+def invested(days: Sequence[Day]) -> Sequence[Day]:
+    """From the first trades on, or the last day if there are none yet. Earlier flows count on the first of them."""
+    first = next((row for row, day in enumerate(days) if day.invested), len(days) - 1)
+    flow, adjustment = (sum(getattr(day, name) for day in days[: first + 1]) for name in ("flow", "adjustment"))
+    return [replace(days[first], flow=flow, adjustment=adjustment), *days[first + 1 :]]
+
+
+def turnover_of(day: Day, fills: Sequence[Fill] | None = None) -> float:
+    """Half the value of the fills, by default the day's own, over the fund's value before that day's trading."""
+    return sum(abs(fill.value) for fill in (day.trades if fills is None else fills)) / 2 / day.value_before
 
 
 def _frequency(days: Sequence[Day]) -> int:

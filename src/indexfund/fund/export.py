@@ -11,6 +11,7 @@ from indexfund.fund.live import LiveFund
 from indexfund.fund.results import SUMMARY, Result, findings_in, read_summary, result_of, write_result
 from indexfund.market.checks import unaccepted
 from indexfund.market.panel import Market
+from indexfund.market.store.pruning import keep_version
 from indexfund.schemas.errors import InputError
 
 
@@ -24,13 +25,16 @@ def live_result(live: LiveFund, market: Market, end: date | None = None) -> Resu
             f"Fund {live.settings.name} has no rebalance{by_then} in {live.home.root}. "
             "Run `indexfund rebalance` first, or check --home."
         )
-    months = live.months()[: len(entries)]
-    ledger, settings = live.books(market, last).ledger, entries[-1].settings
+    months, books, settings = live.months()[: len(entries)], live.books(market, last), entries[-1].settings
+    ledger, entries = books.ledger, list({entry.date: entry for entry in entries}.values())
+    if live.start and live.start.kind == "open":
+        settings = settings.model_copy(update={"capital": ledger.days[0].value_before - ledger.days[0].flow})
     findings = unaccepted(live.home, market, findings_in(ledger, settings))
-    result = result_of(ledger, settings, months, findings, kind="live")
+    result = result_of(ledger, settings, months, findings, books.orders, kind="live")
     traced = result.rebalances.with_columns(
         data_version=pl.Series([entry.data_version for entry in entries], dtype=pl.Int64),
         late=pl.Series([entry.details["late"] for entry in entries], dtype=pl.Boolean),
+        off_cycle=pl.Series([entry.details["off_cycle"] for entry in entries], dtype=pl.Boolean),
     )
     return replace(result, rebalances=traced)
 
@@ -44,4 +48,5 @@ def export_fund(live: LiveFund, market: Market, folder: Path, end: date | None, 
     require_vacant(folder, overwrite=overwrite)
     result = live_result(live, market, end)
     write_result(result, folder)
+    keep_version(live.home, market.version, folder)
     return result, replaces

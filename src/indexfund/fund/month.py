@@ -2,25 +2,27 @@
 
 import difflib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
+from indexfund.arrays import Floats
 from indexfund.fund.books.ledger import Ledger
-from indexfund.fund.books.orders import cash_after, trades_for
+from indexfund.fund.books.orders import cash_after, settled, trades_for
 from indexfund.fund.decision import STALE_SALE, Decision, Month
 from indexfund.fund.evaluation import outcomes
-from indexfund.fund.problem import EXCLUDED, problem_on
+from indexfund.fund.problem import EXCLUDED, bearers, problem_on
 from indexfund.market.panel import Market
 from indexfund.market.size import require_size
 from indexfund.market.view import STALE_DAYS
 from indexfund.portfolio.chain import one_thread
 from indexfund.portfolio.estimation.forecast import forecast
 from indexfund.portfolio.stages import Problem, Target
-from indexfund.schemas.fund import Fund
+from indexfund.schemas.errors import InputError
+from indexfund.schemas.fund import BASIS_POINTS, Fund
 from indexfund.wording import some_of
 
 
@@ -32,10 +34,23 @@ class Opening:
     dates: tuple[date, ...]  # of the window
     left_out: dict[str, str]
     notes: tuple[str, ...]
+    quotes: Floats | None = None  # today's closes in each security's own currency
+    flow: float = 0.0  # since the last rebalance, invested or not
+    fee: float = 0.0
+    stale_sales: dict[str, str] = field(default_factory=dict)
 
 
-def open_month(ledger: Ledger, fund: Fund, earlier: Sequence[Decision], *, sell_stale: bool = False) -> Opening:
-    """The rebalance of the ledger's current day."""
+def open_month(
+    ledger: Ledger,
+    fund: Fund,
+    earlier: Sequence[Decision],
+    *,
+    sell_stale: bool = False,
+    flows_only: bool = False,
+    excluded_on: Mapping[str, int] = {},
+    own_method: Callable[[Problem], Floats] | None = None,
+) -> Opening:
+    """The rebalance of the ledger's current day. It raises the fee that has accrued, and the withdrawals that wait."""
     market, day = ledger.market, ledger.day
     require_size(market, day, fund.window)
     past_forecasts = [
@@ -43,26 +58,37 @@ def open_month(ledger: Ledger, fund: Fund, earlier: Sequence[Decision], *, sell_
         for decision, outcome in zip(earlier, outcomes(ledger.days), strict=False)
         if outcome.tracking_error is not None
     ]
-    flow = ledger.flow_since_rebalance
+    cash = settled(ledger.cash + sum(ledger.waiting) - ledger.fee_owed)
+    flow = ledger.flow_since_rebalance + sum(ledger.waiting)
+    idle = min(max(flow, min(cash, 0)), max(cash, 0))  # what trades by hand have not invested or raised already
     problem, left_out = problem_on(
-        market, day, fund, ledger.shares, ledger.cash, flow, past_forecasts, sell_stale=sell_stale
+        market, day, fund, ledger.shares, cash, idle, past_forecasts, sell_stale=sell_stale, excluded_on=excluded_on
     )
-    notes = (*_left_out_notes(left_out), *_holding_notes(market, day, problem), *_exclusion_notes(market, fund))
-    return Opening(problem, market.dates[max(day - fund.window, 0) : day + 1], left_out, notes)
+    problem = replace(problem, owed=ledger.owed, flows_only=flows_only, own_method=own_method)
+    if problem.value <= 0:
+        raise InputError(
+            f"Fund {fund.name} is worth {problem.value:,.2f} on {market.dates[day]}, after what it owes. "
+            "Check its bookings with `indexfund journal`."
+        )
+    holdings, stale_sales = _holding_notes(market, day, problem)
+    notes = (*_left_out_notes(left_out), *holdings, *_exclusion_notes(market, day, fund, excluded_on))
+    quotes = market.last_closes(day)[[market.columns[security] for security in problem.securities]]
+    return Opening(problem, problem.dates, left_out, notes, quotes, flow, ledger.fee_owed, stale_sales)
 
 
 def close_month(opening: Opening, target: Target) -> Month:
     problem, relaxation = opening.problem, target.relaxation
     selection = relaxation.selection
     candidates = selection.candidates
-    trades = trades_for(target)
+    trades = trades_for(target, opening.quotes)
+    slippage = sum(abs(trade.value) for trade in trades) * problem.fund.execution.slippage_bps / BASIS_POINTS
     with one_thread():
         expected = forecast(target)
     notes = (*opening.notes, *candidates.notes, *candidates.region.notes, *selection.notes, *relaxation.notes)
     decision = Decision(
         date=opening.dates[-1],
         trades=trades,
-        method=problem.fund.method,
+        method=problem.method,
         solver=selection.solver,
         objective=_finite(selection.objective),
         bound=_finite(selection.bound),
@@ -73,13 +99,15 @@ def close_month(opening: Opening, target: Target) -> Month:
         predicted_before_rounding=float(expected.before_rounding),
         weights_inferred=bool(candidates.estimates.weights_inferred),
         value_before=problem.value,
-        cash_after=cash_after(problem.cash, trades),
-        flow=problem.flow,
+        cash_after=cash_after(problem.cash - slippage, trades),
+        flow=opening.flow,
         candidates=int(candidates.kept.sum()),
         stocks=int(np.count_nonzero(target.shares)),
         limit_prices={name: float(price) for name, price in relaxation.limit_prices.items()},
         notes=tuple(dict.fromkeys((*notes, *target.notes))),
         breaches=target.breaches,
+        fee=opening.fee,
+        stale_sales=opening.stale_sales,
     )
     days = opening.dates[len(opening.dates) - len(relaxation.day_prices) :]
     duals = pl.DataFrame(
@@ -112,7 +140,12 @@ def _stock_table(opening: Opening, target: Target, value_after: float) -> pl.Dat
         "weight": target.shares * problem.closes / value_after,
         "bound_price": relaxation.bound_prices,
         "reduced_cost": relaxation.reduced_costs,
+        "stale": [ticker in opening.stale_sales for ticker in tickers],
     }
+    for name, labels in {"country": problem.countries, "currency": problem.currencies}.items():
+        table |= {name: pl.Series([label or None for label in labels], dtype=pl.String)} if labels else {}
+    if bonds := problem.bonds:
+        table |= {"yield": bonds.yields, "duration": bonds.durations, "years": bonds.years}
     return pl.DataFrame(table, nan_to_null=True)
 
 
@@ -123,28 +156,35 @@ def _left_out_notes(left_out: dict[str, str]) -> list[str]:
     ]
 
 
-def _holding_notes(market: Market, day: int, problem: Problem) -> list[str]:
-    notes = []
+def _holding_notes(market: Market, day: int, problem: Problem) -> tuple[list[str], dict[str, str]]:
+    """With those on stale sales by ticker."""
+    notes, stale_sales, silent = [], {}, market.silent_days(day)
     for position in np.flatnonzero((problem.shares > 0) & ~problem.eligible):
-        ticker = problem.tickers[position]
-        last = int(market.last_quoted[day, market.columns[problem.securities[position]]])
-        if problem.frozen[position]:
-            notes.append(f"{ticker} has had no quote since {market.dates[last]}, so it is held as it is.")
-        elif day - last >= STALE_DAYS:
-            notes.append(f"{ticker} {STALE_SALE}: stale, with no quote since {market.dates[last]}.")
+        ticker, column = problem.tickers[position], market.columns[problem.securities[position]]
+        since = market.dates[day - silent[column]]
+        if problem.frozen[position] and market.on_holiday[day, column]:
+            notes.append(f"{ticker} is held as it is: its exchange is shut today.")
+        elif problem.frozen[position]:
+            notes.append(f"{ticker} has had no quote since {since}, so it is held as it is.")
+        elif silent[column] >= STALE_DAYS:
+            notes.append(f"{ticker} {STALE_SALE}: stale, with no quote since {since}.")
+            stale_sales[ticker] = notes[-1]
         elif not problem.member[position]:
             notes.append(f"{ticker} is sold: it is not in the index.")
-    return notes
+    return notes, stale_sales
 
 
-def _exclusion_notes(market: Market, fund: Fund) -> list[str]:
+def _exclusion_notes(market: Market, day: int, fund: Fund, excluded_on: Mapping[str, int]) -> list[str]:
     """A misspelt exclusion would let the fund buy the very stock that it must avoid."""
     notes = []
-    for ticker in fund.limits.exclude:
-        if ticker not in market.columns:
-            close = difflib.get_close_matches(ticker.upper(), market.tickers, n=1)
+    for name in fund.limits.exclude:
+        today = [market.ticker(security, day) for security in bearers(market, name, excluded_on.get(name, day))]
+        if not today:
+            close = difflib.get_close_matches(name.upper(), market.tickers_on(day), n=1)
             hint = f" Did you mean {close[0]}?" if close else ""
-            notes.append(f"limits.exclude names {ticker}, which is not in the market.{hint}")
+            notes.append(f"limits.exclude names {name}, which is not in the market.{hint}")
+        elif name in market.names.by_ticker and set(today) != {name}:
+            notes.append(f"limits.exclude names {name}, which is taken to mean today's {some_of(sorted(set(today)))}.")
     return notes
 
 

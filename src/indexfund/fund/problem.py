@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from indexfund.arrays import Mask
+from indexfund.market.cap_basket import cap_basket
 from indexfund.market.history import ended
 from indexfund.market.panel import Market
 from indexfund.market.view import STALE_DAYS, View, named, require_history, view_on
@@ -14,6 +15,7 @@ from indexfund.schemas.fund import Fund
 
 FEWEST_QUOTES = 5  # of a new listing
 LEAST_QUOTED_SHARE = 0.6  # of its days in the window; with fewer quotes a stock looks calmer than it is
+MEMORY_WINDOWS = 3  # unless the fund sets its memory
 MAX_MEMORY_CELLS = 25_000_000
 
 NO_QUOTE = "no quote today"
@@ -45,9 +47,12 @@ def problem_on(
     instead of staying frozen. `excluded_on` has the row on which each exclusion was made, by default today's.
     """
     require_history(market, day, needed_history(market, fund))
-    memory = max(fund.window, min(fund.memory, MAX_MEMORY_CELLS // len(market.securities)))
+    memory = max(
+        fund.window, min(fund.memory or MEMORY_WINDOWS * fund.window, MAX_MEMORY_CELLS // len(market.securities))
+    )
+    total_return = fund.index_kind == "total_return"
     is_held = named(market, [security for security, count in shares.items() if count])
-    view = view_on(market, day, memory, total_return=fund.index_kind == "total_return", held=is_held)
+    view = view_on(market, day, memory, total_return=total_return, held=is_held)
     seen, member, window = view.columns, view.member, slice(-fund.window - 1, None)
     securities = tuple(market.securities[column] for column in seen)
     tickers = tuple(market.ticker(security, day) for security in securities)
@@ -67,7 +72,6 @@ def problem_on(
     def labels(stated: Mapping[str, str]) -> tuple[str, ...] | None:
         return tuple(stated.get(security, "") for security in securities) if stated else None
 
-    lot_sizes = market.stated("lots", "lot_size")
     problem = Problem(
         fund=fund,
         tickers=tickers,
@@ -79,18 +83,24 @@ def problem_on(
         member=member,
         eligible=eligible,
         frozen=(held > 0) & barred[NO_QUOTE] & ~(view.stale & sell_stale),
-        lot_sizes=np.array([lot_sizes.get(security, fund.lot_size) for security in securities], dtype=np.int64),
+        lot_sizes=np.array([market.lot_sizes.get(security, fund.lot_size) for security in securities], dtype=np.int64),
         shares=held,
         cash=cash,
         flow=flow,
         past_forecasts=tuple(past_forecasts),
         securities=securities,
-        memory=Memory(view.history, view.quoted, view.index),
+        memory=Memory(
+            view.history,
+            view.quoted,
+            view.index,
+            cap_basket(market, len(view.index) - 1, day, total_return=total_return),
+        ),
         countries=labels(market.stated("securities", "country")),
         currencies=labels(market.stated("securities", "currency")),
         foreign=market.currencies.foreign[seen],
         volumes=view.volumes,
         bonds=_bonds(market, day, securities),
+        dates=market.dates[: day + 1][window],
     )
     return problem, dict(sorted(left_out.items()))
 

@@ -5,6 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from indexfund.arrays import Floats
+from indexfund.fund.books.blotter import Books
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.decision import Month
 from indexfund.fund.month import close_month, open_month
@@ -14,6 +16,7 @@ from indexfund.market.calendar import month_ends
 from indexfund.market.panel import Market
 from indexfund.market.view import require_history
 from indexfund.portfolio.chain import decide
+from indexfund.portfolio.stages import Problem
 from indexfund.schemas.errors import InputError, LimitConflictError
 from indexfund.schemas.fund import Fund
 
@@ -21,25 +24,41 @@ OnMonth = Callable[[Month, int, int], None]  # the month just decided, its numbe
 
 
 def replay(
-    market: Market, fund: Fund, start: date, end: date, *, done: Sequence[Month] = (), on_month: OnMonth | None = None
+    market: Market,
+    fund: Fund,
+    start: date,
+    end: date,
+    *,
+    done: Sequence[Month] = (),
+    on_month: OnMonth | None = None,
+    own_method: Callable[[Problem], Floats] | None = None,
 ) -> Result:
     """`done` holds the first months of an earlier run on the same data and settings, which are not decided again."""
     days, last = replay_days(market, fund, start, end)
-    ledger, months = Ledger(market, days[0], fund.capital), list(done)
+    books, months = Books(Ledger(market, days[0], fund.starting_cash)), list(done)
+    ledger, excluded_on = books.ledger, dict.fromkeys(fund.limits.exclude, days[0])
+    assuming = fund.model_copy(update={"execution": fund.execution.model_copy(update={"assume_fills": True})})
     for number, day in enumerate(days):
-        ledger.advance_to(day)
+        books.advance_to(day)
         if number == len(months):
-            opening = open_month(ledger, fund, [month.decision for month in months], sell_stale=True)
+            opening = open_month(
+                ledger,
+                assuming,
+                [month.decision for month in months],
+                sell_stale=True,
+                excluded_on=excluded_on,
+                own_method=own_method,
+            )
             try:
                 months.append(close_month(opening, decide(opening.problem)))
             except LimitConflictError as conflict:
                 raise LimitConflictError(f"On {market.dates[day]}: {conflict}") from None
             if on_month:
                 on_month(months[-1], number + 1, len(days))
-        ledger.rebalance(months[number].decision.trades)
-    ledger.advance_to(last)
+        books.place(months[number].decision.trades, fund)
+    books.advance_to(last)
     request = {"kind": "backfill", "from": start.isoformat(), "to": end.isoformat()}
-    return result_of(ledger, fund, months, findings_in(ledger, fund), **request)
+    return result_of(ledger, fund, months, findings_in(ledger, fund), books.orders, **request)
 
 
 def replay_days(market: Market, fund: Fund, start: date, end: date) -> tuple[list[int], int]:

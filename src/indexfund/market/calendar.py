@@ -1,14 +1,18 @@
-"""Which trading days end a month."""
+"""Which trading days end a month, and which come after the last that is stored."""
 
 from calendar import monthrange
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
-from indexfund.market.exchange import coverage, last_trading_day
-from indexfund.market.panel import periods_per_year
+import numpy as np
+
+from indexfund.market.exchange import coverage, last_trading_day, trading_days
+from indexfund.market.panel import Market, periods_per_year
 
 RECENT_DATES = 30  # enough to tell daily data from weekly, and to see whether weekends trade
-CALENDAR_NOTICE = timedelta(days=90)
+CALENDAR_NOTICE, FAR_AHEAD = timedelta(days=90), timedelta(days=45)
+LONGEST_EXTENSION = 400  # days
 
 
 def month_number(day: date) -> int:
@@ -54,6 +58,40 @@ def calendar_notes(calendar: str | None, day: date) -> list[str]:
         f"The calendar {calendar} {'ended' if day > last else 'ends'} on {last}. After that the index's own dates are "
         "the calendar, so a month that ends in holidays waits for the next month's first level. "
         "Run `pip install --upgrade exchange-calendars`."
+    ]
+
+
+def next_trading_day(market: Market, day: date, calendar: str | None = None) -> date:
+    """By the index's dates; beyond them by the exchange's calendar, else the next weekday."""
+    if (row := market.day_on_or_before(day) + 1) < len(market.dates):
+        return market.dates[row]
+    coming = trading_days(calendar, day + timedelta(1), day + timedelta(30)) if calendar else []
+    return coming[0] if coming else day + timedelta(1 if day.weekday() in (0, 1, 2, 3, 6) else 7 - day.weekday())
+
+
+def extended(market: Market, until: date) -> Market:
+    """With days that have no quotes yet, so that the actions and the fills already known for them can be applied."""
+    last = market.dates[-1]
+    days = [last + timedelta(ahead) for ahead in range(1, min((until - last).days, LONGEST_EXTENSION) + 1)]
+    if not (days := [day for day in days if day.weekday() < 5 or day == until]):
+        return market
+    blank = np.full((len(days), len(market.securities)), np.nan)
+    index = np.r_[market.index, np.full(len(days), market.index[-1])]
+    opens = None if market.opens is None else np.r_[market.opens, blank]
+    return replace(
+        market, dates=(*market.dates, *days), index=index, closes=np.r_[market.closes, blank], opens=opens, volumes=None
+    )
+
+
+def far_ahead(market: Market | None, day: date) -> list[str]:
+    """A warning for a date that looks like a slip of the month or the year."""
+    last = market.dates[-1] if market else date.today()
+    if day - last <= FAR_AHEAD:
+        return []
+    since = f"the latest stored day, {last}" if market else "today"
+    return [
+        f"{day} is far in the future: {(day - last).days:,} days after {since}. "
+        "It counts only from then. If the date is a slip, run `indexfund undo`."
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from indexfund.arrays import Floats, Mask
-from indexfund.market.history import _own_history, endings
+from indexfund.market.history import endings, own_history
 from indexfund.market.panel import Market
 from indexfund.market.view import STALE_DAYS, caps_on
 
@@ -30,7 +30,7 @@ def cap_basket(market: Market, days: int, day: int, *, total_return: bool) -> Fl
 
 def _returns(market: Market, first: int, last: int, total_return: bool) -> Floats:
     columns = np.arange(len(market.securities))
-    prices = _own_history(market, first, last, columns, "total_return" if total_return else "price")[0]
+    prices = own_history(market, first, last, columns, "total_return" if total_return else "price")[0]
     caps = np.full((last - first, len(columns)), np.nan)
     caps[0] = caps_on(market, first)[0]
     stated = market.tables["caps"].filter(pl.col("date").is_between(market.dates[first], market.dates[last], "none"))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from indexfund.arrays import Floats, Ints, Mask
+from indexfund.schemas.errors import InputError
 from indexfund.wording import some_of
 
 # Exchanges that quote in hundredths: London, Johannesburg and Tel Aviv.
@@ -49,6 +50,22 @@ def currencies_without_rates(securities: pl.DataFrame, fx: pl.DataFrame | None) 
     codes = sorted(set(securities["currency"].drop_nulls())) if "currency" in securities else []
     latest = Currencies.of([date.max], codes, fx)
     return [code for code, column in zip(codes, latest.columns, strict=True) if np.isnan(latest.rates[0, column])]
+
+
+def exchange_rate(
+    fx: pl.DataFrame | None, own: str | None, given: str | None, wanted: str | None, day: date, where: str
+) -> float:
+    """Units of `wanted` for one of `given`. A currency that is not known is taken to be the other."""
+    if not given or not wanted or given == wanted:
+        return 1.0
+    if _main(given) == _main(wanted):
+        return 0.01 if given in MAIN_UNITS else 100.0
+    one, other = (float(_rates(code, own, np.array([day], "datetime64[D]"), fx)[0]) for code in (given, wanted))
+    if np.isnan(one / other):
+        raise InputError(
+            f"{where}: there is no rate from {given} to {wanted} by {day}. Ingest it with --fx. Nothing was booked."
+        )
+    return one / other
 
 
 def no_rate(currencies: Sequence[str], day: date | None = None) -> str:

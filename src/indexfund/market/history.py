@@ -27,13 +27,13 @@ def adjusted_history(
     A gap holds the last close. Rows before a listing are NaN, as are those of a stock that has since ended.
     """
     columns = np.arange(len(market.securities)) if columns is None else columns
-    history, quoted = _own_history(market, first, day, columns, "total_return" if total_return else "price")
+    history, quoted = own_history(market, first, day, columns, "total_return" if total_return else "price")
     position = {int(column): place for place, column in enumerate(columns)}
     for action in endings(market, day):
         heir = market.columns.get(action.new_ticker or "", -1)
         if heir in position and first < action.day and market.last_quoted[action.day - 1, heir] < 0:
             # A company that a merger founds takes the past of the first to join it.
-            past, seen = _own_history(market, first, action.day - 1, np.array([market.columns[action.ticker]]), "price")
+            past, seen = own_history(market, first, action.day - 1, np.array([market.columns[action.ticker]]), "price")
             own = history[:, position[heir]]
             if np.isnan(own[0]) and (listed := np.flatnonzero(~np.isnan(own))).size:
                 own[: len(past)], quoted[: len(past), position[heir]] = (
@@ -100,7 +100,7 @@ def chained(levels: Floats, history: Floats, weights: Floats, periods_per_year: 
     return levels
 
 
-def _own_history(market: Market, first: int, day: int, columns: Ints, kind: str) -> tuple[Floats, Mask]:
+def own_history(market: Market, first: int, day: int, columns: Ints, kind: str) -> tuple[Floats, Mask]:
     source = market.last_quoted[first : day + 1, columns]  # the row that each close comes from
     history = np.where(source < 0, np.nan, market.closes[source, columns])
     if market.actions:

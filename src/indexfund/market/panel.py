@@ -102,6 +102,10 @@ class Market:
         )
 
     @cached_property
+    def lot_sizes(self) -> dict[str, int]:
+        return self.stated("lots", "lot_size")
+
+    @cached_property
     def actions(self) -> tuple[Action, ...]:
         return actions_in(self.tables["actions"], self.dates) if "actions" in self.tables else ()
 

@@ -1,9 +1,9 @@
 """Numbers, dates and settings as a reader sees them."""
 
 import math
-from collections.abc import Mapping
 from datetime import date
-from typing import Any
+
+from indexfund.schemas.fund_file import dotted as dotted
 
 UNKNOWN = "–"
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # whatever the locale
@@ -41,14 +41,6 @@ def day(when: date | str) -> str:
 
 def period_name(periods_per_year: int) -> str:
     return {252: "day", 52: "week", 12: "month"}[periods_per_year]
-
-
-def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings under the keys that `--set` takes."""
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        flat |= dotted({f"{key}.{inner}": v for inner, v in value.items()}) if isinstance(value, dict) else {key: value}
-    return flat
 
 
 def setting(value: object) -> str:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import polars as pl
 
-from indexfund.fund.decision import STALE_SALE
 from indexfund.fund.results import Result
 from indexfund.fund.summaries import result_lines
 from indexfund.research.experiments import ranking_lines
@@ -61,7 +60,7 @@ def note_lines(notes: pl.DataFrame) -> list[str]:
     dated = pl.format("{}: {}", "date", message)
     lists = {
         "Limits not met": (kind == "breach", dated),
-        "Sold without a quote": ((kind == "note") & message.str.contains(STALE_SALE, literal=True), dated),
+        "Sold without a quote": ((kind == "note") & pl.col("ticker").is_not_null(), dated),
         "Data warnings": (kind == "data", message),
     }
     lines = []

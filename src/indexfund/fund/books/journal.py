@@ -1,7 +1,7 @@
 """A live fund's bookings: one numbered folder each, written whole or not at all, and never changed."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -14,8 +14,14 @@ from indexfund.storage.atomic import remove_partial_writes, write_folder
 from indexfund.storage.frames import parquet_bytes
 from indexfund.storage.records import Record, checksum, damaged, encode_record, read_checked, read_record
 
-Kind = Literal["rebalance", "cash", "reconcile"]
+Kind = Literal["open", "rebalance", "fills", "cash", "reconcile", "undo"]
 ENTRY_FILE = "entry.json"
+# What the bookings of format version 1 left unsaid.
+VERSION_1_DETAILS: dict[str, Record] = {
+    "rebalance": {"off_cycle": False, "flows_only": False},
+    "cash": {"kind": "flow"},
+    "reconcile": {"reported": False},
+}
 
 
 @dataclass(frozen=True)
@@ -29,14 +35,23 @@ class Entry:
     details: Record
     checksums: dict[str, str]  # of the tables beside the entry
 
+    @property
+    def number(self) -> int:
+        return int(self.folder.name[:6])
+
     def table(self, name: str) -> pl.DataFrame:
         return pl.read_parquet(read_checked(self.folder / f"{name}.parquet", self.checksums[name]))
 
 
+def in_force(entries: Sequence[Entry]) -> list[Entry]:
+    """Without the bookings that were taken back, and those that took them back."""
+    undone = {entry.details["booking"] for entry in entries if entry.kind == "undo"}
+    return [entry for entry in entries if entry.kind != "undo" and entry.number not in undone]
+
+
 def read_journal(journal: Path) -> tuple[Entry, ...]:
-    names = sorted(path.name for path in journal.iterdir()) if journal.is_dir() else []
     entries = []
-    for number, name in enumerate((name for name in names if re.fullmatch(r"\d{6}-[a-z]+-[\d-]{10}", name)), start=1):
+    for number, name in enumerate(_bookings(journal), start=1):
         if int(name[:6]) != number:
             raise damaged(journal, f"booking {number:06d} is missing, or booking {name[:6]} is there twice")
         entries.append(_read_entry(journal / name))
@@ -64,14 +79,21 @@ def append_entry(
         "details": details,
         "checksums": {name: checksum(content) for name, content in contents.items()},
     }
-    folder = journal / f"{len(read_journal(journal)) + 1:06d}-{kind}-{day}"
+    folder = journal / f"{len(_bookings(journal)) + 1:06d}-{kind}-{day}"
     files = {f"{name}.parquet": content for name, content in contents.items()}
     write_folder(folder, files | {ENTRY_FILE: encode_record(record)})
     return _read_entry(folder)
 
 
+def _bookings(journal: Path) -> list[str]:
+    names = sorted(path.name for path in journal.iterdir()) if journal.is_dir() else []
+    return [name for name in names if re.fullmatch(r"\d{6}-[a-z]+-[\d-]{10}", name)]
+
+
 def _read_entry(folder: Path) -> Entry:
-    record = read_record(folder / ENTRY_FILE)
+    record = read_record(
+        folder / ENTRY_FILE, lambda old: old | {"details": VERSION_1_DETAILS[old["kind"]] | old["details"]}
+    )
     parsed: Record = {
         "date": date.fromisoformat(record["date"]),
         "booked_at": datetime.fromisoformat(record["booked_at"]),

@@ -1,121 +1,176 @@
-"""The books against the custodian's statement."""
+"""The books against the custodian's statement, and a fund that starts from one."""
 
-import math
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
+from indexfund.fund.books.rebuild import match
+from indexfund.fund.books.statement import BOND_UNIT, CASH_ROW, known_on, statement_row
+from indexfund.fund.books.statement import Statement as Statement
+from indexfund.fund.books.statement import read_statement as read_statement
 from indexfund.fund.live import LiveFund
 from indexfund.market.panel import Market
-from indexfund.reading import ReadOptions, read_table
-from indexfund.schemas.errors import InputError, PricesNotReadyError
-from indexfund.wording import some_of
+from indexfund.reading import ReadOptions
+from indexfund.schemas.errors import InputError
+from indexfund.wording import aligned, counted
 
-CASH_ROW = "CASH"
 UNEXPLAINED_SHARE = 0.005  # of the fund: more than slippage, fees and interest come to
-
-
-@dataclass(frozen=True)
-class Statement:
-    path: Path
-    shares: dict[str, int]
-    cash: float | None
-    date: date | None
-    notes: tuple[str, ...]
+MOST_OF_THE_FUND = 0.5
 
 
 @dataclass(frozen=True)
 class Comparison:
     date: date
     differences: pl.DataFrame  # ticker, books, custodian, difference, close, value
-    books_cash: float
+    books_cash: float  # less the withdrawals that the statement shows to have been paid
     unpriced: tuple[str, ...]
     notes: tuple[str, ...]
+    title: str = ""
+    shares: tuple[tuple[str, int], ...] = ()  # the statement's, by the tickers of its day
+    stated_cash: float | None = None
+    warning: str | None = None
+
+    @property
+    def cash_gap(self) -> float:
+        gap = 0.0 if self.stated_cash is None else self.stated_cash - self.books_cash
+        return round(gap, 2) if abs(gap) > 0.0051 else 0.0  # a statement is rounded to the cent
+
+    @property
+    def agrees(self) -> bool:
+        return self.differences.is_empty() and not self.cash_gap
+
+    def lines(self) -> list[str]:
+        count = self.differences.height + bool(self.cash_gap)
+        verdict = (
+            counted(count, "difference") if count else f"the books match all {counted(len(self.shares), 'holding')}"
+        )
+        rows = [
+            (ticker, f"{books:,}", f"{custodian:,}", f"{gap:+,}", f"{value:+,.2f}")
+            for ticker, books, custodian, gap, _, value in self.differences.iter_rows()
+        ]
+        if self.cash_gap:
+            rows.append(("(cash)", f"{self.books_cash:,.2f}", f"{self.stated_cash:,.2f}", "", f"{self.cash_gap:+,.2f}"))
+        return [
+            f"{self.title}, at the close of {self.date}: {verdict}.",
+            *(aligned([("ticker", "books", "custodian", "difference", "value"), *rows]) if rows else []),
+            *(f"Note: {note}" for note in self.notes),
+            *([f"WARNING: {self.warning}"] if self.warning else []),
+        ]
 
 
-def read_statement(path: Path, options: ReadOptions, market: Market) -> Statement:
-    reading = read_table(path, "holdings", options)
-    dates = reading.frame["date"].drop_nulls().unique().sort().to_list() if "date" in reading.frame.columns else []
-    if len(dates) > 1:
-        raise InputError(f"{path} has holdings from {dates[0]} to {dates[-1]}. Give the statement of one day.")
-    counts: dict[str, float] = {}
-    cash_row = CASH_ROW if CASH_ROW not in market.columns else None  # it is a real ticker too
-    for ticker, count, line in reading.frame.select("ticker", "shares", "line").iter_rows():
-        where = f"{path}, line {line}"
-        if not ticker or count is None or not math.isfinite(count) or count < 0:
-            raise InputError(f"{where}: a row needs a ticker and zero or more shares. Correct it.")
-        ticker = CASH_ROW if ticker.upper() == cash_row and ticker not in market.columns else ticker
-        if ticker in counts:
-            raise InputError(f"{where}: {ticker} is listed twice. Give one row with its total.")
-        if ticker != cash_row and count != int(count):
-            raise InputError(f"{where}: {count} shares of {ticker} is not a whole number. Check the file's numbers.")
-        counts[ticker] = count
-    cash = counts.pop(cash_row, None) if cash_row else None
-    shares = {ticker: int(count) for ticker, count in counts.items() if count}
-    return Statement(path, shares, cash, dates[0] if dates else None, (*reading.notes, *reading.warnings))
+def compare_statement(live: LiveFund, market: Market, path: Path) -> Comparison:
+    return compare(live, market, read_statement(path, ReadOptions(), market), None)
 
 
 def compare(live: LiveFund, market: Market, statement: Statement, asked: date | None) -> Comparison:
     day = _statement_day(live, market, asked or statement.date)
-    books = live.books(market, day)
-    ledger, cash, held = books.ledger, books.ledger.cash, dict(books.ledger.shares)
-    rows = [
-        (ticker, held.get(ticker, 0), statement.shares.get(ticker, 0), market.last_close(day, ticker))
-        for ticker in sorted({*held, *statement.shares})
-        if held.get(ticker, 0) != statement.shares.get(ticker, 0)
-    ]
-    table = pl.DataFrame(rows, schema={"ticker": str, "books": int, "custodian": int, "close": float}, orient="row")
-    difference, close = pl.col("custodian") - pl.col("books"), pl.col("close").fill_nan(None)
-    table = table.select("ticker", "books", "custodian", difference=difference, close=close, value=difference * close)
-    unpriced = tuple(table.filter(pl.col("close").is_null())["ticker"])
-    notes = []
-    if not unpriced:
-        flow, adjustment = ledger.today.flow, ledger.today.adjustment
-        books.match(statement.shares, statement.cash, live.settings.costs)
-        if shortfall := ledger.today.flow - flow:
-            notes.append(
-                f"The extra shares cost {shortfall:,.2f} more than the books' cash, which is booked as money paid in. "
-                f"A {CASH_ROW} row in the file would set the cash exactly."
-            )
-        if abs(unexplained := ledger.today.adjustment - adjustment) > UNEXPLAINED_SHARE * ledger.today.nav:
-            notes.append(
-                f"{unexplained:+,.2f} of cash is not explained by the shares, and counts as return. "
-                "If it is a deposit or a withdrawal, record it with `indexfund cash` before applying."
-            )
-    return Comparison(market.dates[day], table, cash, unpriced, tuple(notes))
+    books, (stated, unpriced, notes) = live.books(market, day), known_on(statement, market, day)
+    ledger, held = books.ledger, dict(books.ledger.shares)
+    if any(key in market.bonds and stated.get(key) == BOND_UNIT * count for key, count in held.items()):
+        raise InputError(f"{statement.path} gives bonds in nominal, where the books count units of 100. Add --nominal.")
+    gaps = {key: gap for key in {*held, *stated} if (gap := stated.get(key, 0) - held.get(key, 0))}
+    rows = sorted(
+        (
+            market.ticker(key, day),
+            held.get(key, 0),
+            stated.get(key, 0),
+            gap,
+            ledger.close_of(key),
+            gap * ledger.price_of(key),
+        )
+        for key, gap in gaps.items()
+    )
+    columns = {"ticker": str, "books": int, "custodian": int, "difference": int, "close": float, "value": float}
+    sold = -sum(value for *_, value in rows if value < 0) / max(ledger.today.nav, 1e-9)
+    warning = (
+        f"This statement sells {sold:.0%} of the fund. Is it this fund's, and all of it? "
+        "`indexfund undo` takes it back once it is applied."
+    )
+    if gaps and books.open_orders:
+        notes.append(
+            "Orders are open. Book the broker's own prices and fees with `indexfund fills`, then compare again."
+        )
+    cash, waiting, flow, adjustment = ledger.cash, sum(ledger.waiting), ledger.today.flow, ledger.today.adjustment
+    match(books, stated, statement.cash, live.settings.costs)
+    if paid := waiting - sum(ledger.waiting):
+        notes.append(f"The recorded withdrawal of {-paid:,.2f} has been paid, as the custodian's cash shows.")
+    if (shortfall := ledger.today.flow - flow - paid) > 0.005:
+        notes.append(
+            f"The extra shares cost {shortfall:,.2f} more than the books' cash, which is booked as money paid in. "
+            f"A {CASH_ROW} row in the file would set the cash exactly."
+        )
+    if abs(unexplained := ledger.today.adjustment - adjustment) > UNEXPLAINED_SHARE * ledger.today.nav:
+        notes.append(
+            f"{unexplained:+,.2f} of cash is not explained by the shares, and counts as return. "
+            "If it is a deposit or a withdrawal, record it with `indexfund cash` before applying."
+        )
+    return Comparison(
+        date=market.dates[day],
+        differences=pl.DataFrame(rows, schema=columns, orient="row"),
+        books_cash=cash + paid,
+        unpriced=tuple(unpriced),
+        notes=tuple(notes),
+        title=f"{live.settings.name} against {statement.path}",
+        shares=tuple(sorted((market.ticker(key, day), count) for key, count in stated.items())),
+        stated_cash=statement.cash,
+        warning=warning if sold > MOST_OF_THE_FUND else None,
+    )
 
 
 def book_statement(live: LiveFund, market: Market, statement: Statement, comparison: Comparison) -> None:
-    """The statement itself is booked, not the differences, so that a late action is not counted twice."""
+    """The statement itself is booked, not the differences, so that a late action or fill is not counted twice."""
     last, day, name = live.last_traded, comparison.date, live.settings.name
-    if comparison.unpriced:
-        raise InputError(
-            f"{statement.path} holds {some_of(comparison.unpriced)}, for which the market has no price by {day}. "
-            "Spell the tickers as the prices do, or ingest their prices. Nothing was booked."
-        )
     if last and day < last.date:
         raise InputError(f"Fund {name} is booked up to {last.date}. Apply a statement of that day or later, not {day}.")
     if due := [month_end for month_end in live.due_dates(market) if month_end < day]:
         raise InputError(f"Fund {name} has yet to book {due[0]}. Run that rebalance before applying {day}'s statement.")
-    details = {"shares": statement.shares, "cash": statement.cash}
-    if last is None or (last.date, last.data_version, last.details) != (day, market.version, details):
+    details = {"shares": dict(comparison.shares), "cash": statement.cash, "reported": True}
+    latest = live.in_force[-1]
+    if (latest.date, latest.data_version, latest.details) != (day, market.version, details):
         live.book("reconcile", day, market.version, details)
 
 
-def _statement_day(live: LiveFund, market: Market, stated: date | None) -> int:
-    if live.last_traded is None:
-        raise InputError(f"Fund {live.settings.name} has no books yet. Run `indexfund rebalance` first.")
-    if stated is None:
-        behind = any(month_end < market.dates[-1] for month_end in live.due_dates(market))
-        stated = live.last_traded.date if behind else market.dates[-1]
-    if stated < live.rebalances[0].date:
-        raise InputError(f"Fund {live.settings.name} started on {live.rebalances[0].date}. Give a later --date.")
-    if np.busday_count(np.datetime64(market.dates[-1]) + 1, np.datetime64(stated) + 1) > 0:
-        raise PricesNotReadyError(
-            f"The statement is of {stated}, but the market ends on {market.dates[-1]}. Ingest the days since, or give "
-            f"--date {market.dates[-1]} if the holdings have not changed by an action since then."
+def open_fund(live: LiveFund, market: Market, statement: Statement, asked: date | None) -> list[str]:
+    """Start a fund from the holdings and the cash that it already has. Returns notes for the user."""
+    day = statement_row(market, asked or statement.date or market.dates[int(market.last_quoted[-1].max())])
+    shares, _, notes = known_on(statement, market, day)
+    details = {
+        "shares": {market.ticker(key, day): count for key, count in shares.items()},
+        "cash": statement.cash or 0.0,
+    }
+    if booked := live.in_force:
+        if (booked[0].kind, booked[0].date, booked[0].details) == ("open", market.dates[day], details):
+            return ["It was opened from this statement already. Nothing changed."]
+        raise InputError(
+            f"Fund {live.settings.name} has books since {booked[0].date}. Bring them to a statement with "
+            "`indexfund reconcile --apply`, take its bookings back with `indexfund undo`, or use a new name."
         )
-    return market.day_on_or_before(stated)
+    prices = market.last_closes(day) * market.rates_on(day)
+    if not sum(count * prices[market.columns[key]] for key, count in shares.items()) + (statement.cash or 0) > 0:
+        raise InputError(
+            " ".join([f"{statement.path} holds nothing that the market can value. Nothing was booked.", *notes])
+        )
+    if statement.cash is None:
+        notes.append(f"The statement has no {CASH_ROW} row, so the fund starts with no cash.")
+    if not statement.nominal and any(key in market.bonds for key in shares):
+        notes.append(
+            "Bonds were taken in units of 100 nominal. If the file gives nominal, undo this and add --nominal."
+        )
+    live.book("open", market.dates[day], market.version, details)
+    return notes
+
+
+def _statement_day(live: LiveFund, market: Market, stated: date | None) -> int:
+    if live.start is None or live.last_traded is None:
+        raise InputError(
+            f"Fund {live.settings.name} has no books yet. Run `indexfund rebalance` or `indexfund open` first."
+        )
+    if stated is None:
+        behind = [month_end for month_end in live.due_dates(market) if month_end < market.dates[-1]]
+        filled = [entry.date for entry in live.in_force if entry.kind == "fills" and entry.date <= market.dates[-1]]
+        stated = max([live.last_traded.date, *filled]) if behind else market.dates[-1]
+    if stated < live.start.date:
+        raise InputError(f"Fund {live.settings.name} started on {live.start.date}. Give a later --date.")
+    return statement_row(market, stated)

@@ -61,7 +61,9 @@ def _orders(result: Result) -> Table:
         )
     rows = [
         [ticker, "Buy" if shares > 0 else "Sell", number(abs(shares)), price(close), number(value, 2), number(cost, 2)]
-        for _, ticker, shares, close, cost, value in trades.iter_rows()
+        for ticker, shares, close, cost, value in trades.select(
+            "ticker", "shares", "price", "cost", "value"
+        ).iter_rows()
     ]
     headings = ["Stock", "Side", "Shares", "Price", "Value", "Cost"]
     return Table(f"Latest orders, {day(when)}", caption, headings, rows, "plnnnN", shown=10)

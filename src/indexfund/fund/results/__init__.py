@@ -3,7 +3,8 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,13 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import parquet
 
+from indexfund.fund.books.blotter import Order
 from indexfund.fund.books.ledger import Day, Ledger
+from indexfund.fund.books.orders import Fill
+from indexfund.fund.books.positions import holdings_of
 from indexfund.fund.decision import Decision, Month
-from indexfund.fund.evaluation import outcome, outcomes, turnover_of
+from indexfund.fund.evaluation import invested, outcome, outcomes, turnover_of
+from indexfund.fund.results.version_1 import TILTS, from_version_1, with_columns_of_version_2
 from indexfund.market.checks import Finding, check_market
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import Fund
@@ -22,6 +27,28 @@ from indexfund.storage.atomic import write_file
 from indexfund.storage.records import FORMAT_VERSION, require_known_format
 
 SUMMARY = "summary.json"
+NAV_COLUMNS = (
+    "nav",
+    "cash",
+    "index",
+    "flow",
+    "dividends",
+    "adjustment",
+    "accrued",
+    "fees",
+    "unit_price",
+    "charges",
+    "withheld",
+)
+TRADE_COLUMNS = {
+    "ticker": pl.String,
+    "shares": pl.Int64,
+    "price": pl.Float64,
+    "cost": pl.Float64,
+    "decided": pl.Date,
+    "reported": pl.Boolean,
+    "rate": pl.Float64,
+}
 DECISION_COLUMNS = {
     "method": pl.String,
     "solver": pl.String,
@@ -52,51 +79,74 @@ class Result:
     duals: pl.DataFrame
     limit_prices: pl.DataFrame
     notes: pl.DataFrame
+    orders: pl.DataFrame = field(default_factory=pl.DataFrame)
+    positions: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @classmethod
     def table_names(cls) -> list[str]:
-        return [field.name for field in fields(cls) if field.name != "summary"]
+        return [part.name for part in fields(cls) if part.name != "summary"]
 
 
 def result_of(
-    ledger: Ledger, fund: Fund, months: Sequence[Month], findings: Sequence[Finding], **about: object
+    ledger: Ledger,
+    fund: Fund,
+    months: Sequence[Month],
+    findings: Sequence[Finding],
+    orders: Sequence[Order] | None = None,
+    /,
+    **about: object,
 ) -> Result:
-    """`about` goes into the summary as it is."""
-    days, decisions = ledger.days, [month.decision for month in months]
-    notes = _notes(findings, decisions)
+    """`about` goes into the summary as it is. Without `orders`, each decision was filled as it stood."""
+    days, decisions = invested(ledger.days), [month.decision for month in months]
+    notes, latest = _notes(findings, decisions), list({month.decision.date: month for month in months}.values())
+    rebalances = _rebalances(ledger.days, decisions)
+    if orders is None:
+        ordered = [(one.date, t.ticker, t.shares, t.price, t.shares, 0) for one in decisions for t in one.trades]
+    else:
+        ordered = [
+            (ledger.market.dates[o.day], o.trade.ticker, o.trade.shares, o.trade.price, round(o.filled), o.open)
+            for o in orders
+        ]
+    summary = _summary(ledger, fund, [month.decision for month in latest], rebalances["turnover"].to_list())
     return Result(
-        summary=_summary(ledger, fund, decisions) | {"data_warnings": int((notes["kind"] == "data").sum())} | about,
+        summary=summary | {"data_warnings": int((notes["kind"] == "data").sum())} | about,
         nav=_table(
-            [(day.date, day.nav, day.cash, day.index, day.flow, day.dividends, day.adjustment) for day in days],
-            **dict.fromkeys(("nav", "cash", "index", "flow", "dividends", "adjustment"), pl.Float64),
+            [
+                (day.date, *(getattr(day, name) for name in NAV_COLUMNS), math.fsum(t.slippage for t in day.trades))
+                for day in days
+            ],
+            **dict.fromkeys((*NAV_COLUMNS, "slippage"), pl.Float64),
         ),
         trades=_table(
-            [(day.date, t.ticker, t.shares, t.price, t.cost) for day in days for t in day.trades],
-            ticker=pl.String,
-            shares=pl.Int64,
-            price=pl.Float64,
-            cost=pl.Float64,
+            [(day.date, *(getattr(fill, name) for name in TRADE_COLUMNS)) for day in days for fill in day.trades],
+            **TRADE_COLUMNS,
         ),
         holdings=_table(
             [(day.date, *holding) for day in days for holding in (day.holdings or {}).items()],
             ticker=pl.String,
             shares=pl.Int64,
         ),
-        rebalances=_rebalances(days, decisions),
-        candidates=pl.concat(month.candidates for month in months),
-        duals=pl.concat(month.duals for month in months),
+        rebalances=rebalances,
+        candidates=pl.concat((with_columns_of_version_2(month.candidates) for month in latest), how="diagonal"),
+        duals=pl.concat(month.duals for month in latest),
         limit_prices=_table(
-            [(decision.date, *price) for decision in decisions for price in decision.limit_prices.items()],
+            [(month.decision.date, *price) for month in latest for price in month.decision.limit_prices.items()],
             limit=pl.String,
             dual_price=pl.Float64,
         ),
         notes=notes,
+        orders=_table(ordered, ticker=pl.String, shares=pl.Int64, price=pl.Float64, filled=pl.Int64, open=pl.Int64),
+        positions=holdings_of(ledger, months[-1].candidates).positions.select(
+            pl.lit(days[-1].date).alias("date"), pl.all()
+        ),
     )
 
 
 def findings_in(ledger: Ledger, fund: Fund) -> tuple[Finding, ...]:
-    """What is odd in the data that the fund has used, from its first window on."""
-    return check_market(ledger.market, ledger.day - len(ledger.days) + 1 - fund.window, ledger.day)
+    """What is odd in the members and the holdings, from the fund's first window on."""
+    findings = check_market(ledger.market, ledger.day - len(ledger.days) + 1 - fund.window, ledger.day)
+    held = {fill.security for day in ledger.days for fill in day.trades}
+    return tuple(finding for finding in findings if finding.member or finding.bears_on(held))
 
 
 def write_result(result: Result, folder: Path) -> None:
@@ -120,14 +170,18 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_result(folder: Path) -> Result:
+    """A folder of an earlier format is brought up to date as it is read. Its files stay as they are."""
     summary, tables = read_summary(folder), {}
-    for name in Result.table_names():
+    is_version_1 = summary["format_version"] == 1
+    for name in Result.table_names()[: -2 if is_version_1 else None]:
         path = folder / f"{name}.parquet"
         try:
             file = parquet.ParquetFile(pa.BufferReader(path.read_bytes()), page_checksum_verification=True)
             tables[name] = pl.DataFrame(file.read(use_threads=False))
         except (OSError, ValueError, pa.ArrowException):
             raise _unreadable(path) from None
+    if is_version_1:
+        summary, tables = from_version_1(summary, tables)
     return Result(summary, **tables)
 
 
@@ -142,9 +196,8 @@ def _unreadable(path: Path) -> InputError:
     return InputError(f"{path} is missing or damaged. Name a folder that `indexfund backfill` or `export` wrote.")
 
 
-def _summary(ledger: Ledger, fund: Fund, decisions: Sequence[Decision]) -> dict[str, Any]:
+def _summary(ledger: Ledger, fund: Fund, decisions: Sequence[Decision], turnovers: Sequence[float]) -> dict[str, Any]:
     days, whole = ledger.days, outcome(ledger.days)
-    turnovers = [turnover_of(day) for day in days if day.holdings is not None][1:]
     gaps = [decision.gap for decision in decisions if decision.gap is not None]
     lived = [decision for decision in decisions if decision.date < whole.end] or decisions
     predicted = [decision.predicted_tracking_error**2 for decision in lived]
@@ -157,13 +210,18 @@ def _summary(ledger: Ledger, fund: Fund, decisions: Sequence[Decision]) -> dict[
         "predicted_tracking_error": math.sqrt(_mean(predicted)),
         "tracking_difference": whole.tracking_difference,
         "tracking_difference_from_dividends": whole.dividend_return if fund.index_kind == "price" else None,
-        "turnover": _mean(turnovers),
+        "turnover": _mean(turnovers[1:]),
         "costs": math.fsum(trade.cost for day in days for trade in day.trades),
+        "slippage": math.fsum(trade.slippage for day in days for trade in day.trades),
+        "fees": math.fsum(day.charges for day in days),
+        "withheld": math.fsum(day.withheld for day in days),
         "dividends": math.fsum(day.dividends for day in days),
         "rebalances": len(decisions),
         "fund_return": whole.fund_return,
         "index_return": whole.index_return,
         "final_value": days[-1].nav,
+        "unit_price": days[-1].unit_price,
+        "currency": ledger.market.currencies.own,
         "mean_gap": _mean(gaps) if gaps else None,
         "solvers": sorted({decision.solver for decision in decisions}),
         "weights_inferred": any(decision.weights_inferred for decision in decisions),
@@ -176,28 +234,41 @@ def _summary(ledger: Ledger, fund: Fund, decisions: Sequence[Decision]) -> dict[
 
 
 def _rebalances(days: Sequence[Day], decisions: Sequence[Decision]) -> pl.DataFrame:
-    rebalance_days = [day for day in days if day.holdings is not None]
-    rows = [
-        (
+    """Rebalances of one day share a row, which has the figures of the last and the fills of them all."""
+    fills: dict[date | None, list[Fill]] = {}
+    for fill in (fill for day in days for fill in day.trades):
+        fills.setdefault(fill.decided, []).append(fill)
+    rebalance_days = [day for day in days for _ in range(day.rebalances)]
+    rows = {
+        decision.date: (
             decision.date,
             *(getattr(decision, name) for name in DECISION_COLUMNS),
-            turnover_of(day),
-            math.fsum(trade.cost for trade in day.trades),
+            turnover_of(day, fills.get(decision.date, [])),
+            math.fsum(fill.cost for fill in fills.get(decision.date, [])),
             after.tracking_error,
             after.fund_return,
             after.index_return,
+            *(decision.tilts.get(name) for name in TILTS),
         )
         for decision, day, after in zip(decisions, rebalance_days, outcomes(days), strict=True)
-    ]
-    later = ("turnover", "costs", "realised_tracking_error", "fund_return", "index_return")
-    return _table(rows, **DECISION_COLUMNS, **dict.fromkeys(later, pl.Float64))
+    }
+    later = (
+        "turnover",
+        "costs",
+        "realised_tracking_error",
+        "fund_return",
+        "index_return",
+        *(f"{t}_tilt" for t in TILTS),
+    )
+    return _table(list(rows.values()), **DECISION_COLUMNS, **dict.fromkeys(later, pl.Float64))
 
 
 def _notes(findings: Sequence[Finding], decisions: Sequence[Decision]) -> pl.DataFrame:
     rows = [(found.date, "data", found.ticker, found.message) for found in findings]
     for decision in decisions:
         rows += [(decision.date, "breach", None, message) for message in decision.breaches]
-        rows += [(decision.date, "note", None, message) for message in decision.notes]
+        sold = {message: ticker for ticker, message in decision.stale_sales.items()}
+        rows += [(decision.date, "note", sold.get(message), message) for message in decision.notes]
     return _table(rows, kind=pl.String, ticker=pl.String, message=pl.String).sort("date", maintain_order=True)
 
 
