@@ -128,7 +128,8 @@ def _come_back(moves: Moves, jump: Jump, jumps: dict[tuple[int, int], Jump]) -> 
 def _is_bad_tick(jump: Jump, back: Jump) -> bool:
     if abs(jump.size) > ABSURD or jump.index is False:
         return True
-    is_wild = abs(jump.size) < min(TICK_VOLATILITIES * max(jump.volatility_today, back.volatility_today), HUGE)
+    volatility = max(jump.volatility_today, jump.volatility * jump.moves.wildness(back.row))
+    is_wild = abs(jump.size) < min(TICK_VOLATILITIES * volatility, HUGE)
     return not (is_wild or jump.is_ordinary or jump.volume or jump.index)
 
 

@@ -19,6 +19,7 @@ LEAD_IN = 2 * HISTORY  # rows before the first one checked: a fault may begin th
 USUAL_DAILY_MOVE = 0.02  # stands in for a history that is short
 USUAL_MOVE_ROWS = 5
 CROWD = 10  # stocks, from which their spread says something of the market
+LIVELY = 1.3  # times the usual spread, which many an ordinary day reaches
 WILDEST = 5  # a day on which most closes are wrong must not excuse them
 
 
@@ -108,7 +109,7 @@ class Moves:
         """How much further apart the stocks moved on that row than on those before; at least 1."""
         *past, today = (self._spread(earlier) for earlier in range(max(row - HISTORY, 0), row + 1))
         usual = np.median([spread for spread in past if spread] or [np.inf])
-        return float(np.clip(today / usual, 1, WILDEST))
+        return float(np.clip(today / usual / LIVELY, 1, WILDEST))
 
     def _spread(self, row: int) -> float:
         if row not in self._spreads:

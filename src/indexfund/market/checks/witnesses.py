@@ -37,7 +37,7 @@ class Jump:
     def volatility_today(self) -> float:
         """Raised by how wild the whole market was that day, or the stock in the days before."""
         week = self.moves.own_returns(np.arange(max(self.row - 5, 0), self.row), self.column)
-        lately = 1.5 * float(np.median(np.abs(np.nan_to_num(week)))) if len(week) else 0.0
+        lately = float(np.median(np.abs(np.nan_to_num(week)))) if len(week) else 0.0
         return max(self.volatility * self.moves.wildness(self.row), lately)
 
     @cached_property
