@@ -24,6 +24,6 @@ def ingest(
     """Validate the files or folders given for each table and store them, all or nothing. Then check the data."""
     place, paths = Home.open(home), {kind: [Path(name) for name in names] for kind, names in files.items()}
     with recorded(place, "ingest", None, run_id()):
-        batch = validate(quoted(read(paths, options or ReadOptions())))
+        batch = validate(quoted(read(paths, options or ReadOptions(), place)))
         stored = store(place, quoted(batch), replace, withdraw, allow_gaps)
         return check(place, quoted(stored))

@@ -7,9 +7,10 @@ from typing import Any
 from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
+from indexfund.fund.safeguards import held_securities
+from indexfund.market.checks.finding import finding_lines
 from indexfund.market.ingest import IngestReport, Stored, check_stored, store_batch
 from indexfund.market.ingest.batch import Batch, Readings, read_files, validated_batch
-from indexfund.market.ingest.report import finding_lines
 from indexfund.reading import ReadOptions
 from indexfund.storage.home import Home
 from indexfund.tasks.artifacts import publish, table
@@ -22,8 +23,8 @@ def _system_failed(_task: object, _run: object, state: State[Any]) -> bool:
 
 
 @task(cache_policy=NO_CACHE, retries=2, retry_delay_seconds=2, retry_condition_fn=_system_failed)
-def read(files: Mapping[str, Sequence[Path]], options: ReadOptions) -> Readings:
-    readings, log = read_files(files, options), get_run_logger()
+def read(files: Mapping[str, Sequence[Path]], options: ReadOptions, home: Home | None = None) -> Readings:
+    readings, log = read_files(files, options, home), get_run_logger()
     for path, reading in readings:
         log.info("Read %s of %s from %s.", counted(reading.frame.height, "row"), reading.kind, path)
     return readings
@@ -47,11 +48,11 @@ def store(home: Home, batch: Batch, replace: Collection[str], withdraw: Collecti
 
 @task(cache_policy=NO_CACHE)
 def check(home: Home, stored: Stored) -> IngestReport:
-    report, log = check_stored(home, stored), get_run_logger()
+    report, log = check_stored(home, stored, held_securities), get_run_logger()
     if report.findings is None:
         log.info("Data checks: no new prices to check against an index.")
         return report
-    lines = finding_lines(report.findings, shown=20)
+    lines = finding_lines(report.findings, 20, report.held)
     (log.warning if report.findings else log.info)("\n".join(lines))
     rows = [(found.date, "yes" if found.suspect_price else "no", found.message) for found in report.findings[::-1]]
     body = table(("Date", "Suspect price", "Finding"), rows) if rows else "Nothing found on the days ingested."

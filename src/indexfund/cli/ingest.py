@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 def _files(args: argparse.Namespace) -> dict[str, list[str]]:
     """Whatever is plainly wrong fails here, before the seconds that Prefect takes to start."""
     given = {kind: paths for kind in TABLE_HELP if (paths := getattr(args, kind))}
-    if not given and not getattr(args, "currency", None):
+    if not given and not args.currency:
         raise InputError("Give at least one table, as in `indexfund ingest --prices prices.csv --index index.csv`.")
     for kind, paths in given.items():
         if missing := [str(file) for file in paths if not file.exists()]:

@@ -72,9 +72,13 @@ def _validated(reading: Reading) -> pl.DataFrame:
             if name in table.columns:
                 _say(f"{what} are in {', '.join(table[name].drop_nulls().unique().sort())}.")
         return table.drop("currency", "fee_currency", strict=False)
+    from indexfund.market.currencies import currencies_of
     from indexfund.market.ingest.validation import validated  # pandera is slow to import, and --help does without
 
     table = validated(reading.kind, reading.frame)
+    if reading.kind == "prices" and "currency" in reading.frame.columns:  # which ingest stores as securities
+        currencies = validated("securities", currencies_of(reading.frame))
+        table = table.join(currencies, on="ticker", how="left", maintain_order="left")
     if repeats := reading.frame.height - table.height:
         _say(f"Left out as exact repeats: {counted(repeats, 'row')}.")
     return table

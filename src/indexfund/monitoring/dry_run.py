@@ -1,6 +1,5 @@
 """What a live rebalance must check before it decides, and the whole of one that books nothing and needs no Prefect."""
 
-
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.evaluation import outcomes
 from indexfund.fund.live import LiveFund

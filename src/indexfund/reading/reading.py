@@ -26,6 +26,10 @@ class Reading:
     extras: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # tables that come with this one, by kind
     adjusted_by_source: Mapping[str, frozenset[str]] = field(default_factory=dict)  # where a folder's files differ
     guessed: bool = False  # the kind was told from the file, not given
+    nominal: bool = (
+        False  # the heading calls the shares nominal, as some do for stocks too: so bonds are not in hundreds
+    )
+    clean: bool = False  # the heading calls the prices clean
     listed_on: date | None = None  # of members given as whole lists: from this day on, whoever is absent is no member
 
 

@@ -18,6 +18,7 @@ from indexfund.reading.layout.detection import detect_kind
 from indexfund.reading.layout.kinds import TABLES
 from indexfund.reading.options import OPTIONS_FILE, ReadOptions, saved_options
 from indexfund.reading.reading import Job, NoTableError, Reading, UnsettledError, listed
+from indexfund.reading.tables.members import of_lists
 from indexfund.reading.tidy import tidy
 from indexfund.schemas.errors import InputError
 
@@ -133,8 +134,9 @@ def _joined(readings: dict[str, Reading], path: str, options: ReadOptions) -> Re
     frame = pl.concat(frames, how="diagonal", rechunk=False).select(pl.exclude("source", "line"), "source", "line")
     if len(frames) > 1 and first.kind == "holdings" and frame["ticker"].is_duplicated().any():
         raise InputError(f"{path} holds several statements, and a stock is listed twice. Give one of them.")
-    if len(frames) > 1 and first.listed_on:
-        raise InputError(f"{path} holds several lists of members. Ingest them one at a time, the oldest first.")
+    days = [reading.listed_on for reading in readings.values() if reading.listed_on]
+    if len(set(days)) == len(frames) > 1:
+        frame = of_lists(list(zip(days, frames, strict=True)))
     if frame.is_empty() and first.kind not in ("actions", "fills"):
         raise InputError(f"{path} has headings but no rows with a value. Fetch or export it again.")
     warnings = _remarks(readings, lambda reading: reading.warnings)
@@ -143,7 +145,8 @@ def _joined(readings: dict[str, Reading], path: str, options: ReadOptions) -> Re
     warnings += ("The files differ in whether their prices include splits and dividends.",) * mixed
     notes = _remarks(readings, lambda reading: reading.notes)
     adjusted, by_source = frozenset[str]().union(*included.values()), included if mixed else {}
-    return Reading(first.kind, frame, notes, warnings, adjusted, {}, by_source, listed_on=first.listed_on)
+    whole = replace(first, frame=frame, notes=notes, warnings=warnings, listed_on=min(days, default=None))
+    return replace(whole, adjusted_for=adjusted, adjusted_by_source=by_source)
 
 
 def _remarks(readings: dict[str, Reading], of: Callable[[Reading], tuple[str, ...]]) -> tuple[str, ...]:

@@ -61,7 +61,9 @@ def tidy(grid: Grid, layouts: list[Layout], job: Job) -> Reading:
     if kind in ("actions", "caps") and not layout.spread:
         refuse_false_repeats(frame, grid, layout, job)
     included = adjusted_for(layout, job) if kind == "prices" else NOTHING
-    return Reading(kind, frame, adjusted_for=included, listed_on=listed_on)
+    nominal = kind in STATEMENTS and bool(re.search(r"(?i)nominal|face|\bpar\b", layout.figure_heading))
+    clean = kind == "fills" and "clean" in layout.heading("price").lower()
+    return Reading(kind, frame, adjusted_for=included, nominal=nominal, clean=clean, listed_on=listed_on)
 
 
 def _blocks(grid: Grid, layouts: list[Layout], numbers: NumberParser, job: Job) -> Iterator[pl.DataFrame]:
@@ -110,11 +112,13 @@ def _of_the_index(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame
     if layout.kind == "sectors":
         return without(frame, pl.col("sector").is_null(), "for want of a sector", job.notes)
     codes = frame["currency"].drop_nulls().unique().sort().to_list() if "currency" in roles else []
-    if layout.kind == "securities" and "weight" in roles and "GBP" in codes:
+    of_bonds = "maturity" in (role_of(cell, "bonds") for cell in layout.header.row.cells)
+    if layout.kind == "securities" and "weight" in roles and "GBP" in codes and not of_bonds:
         job.warnings.append(
-            "A fund house writes GBP for London's stocks, which are quoted in pence. "
-            "If your prices are in pence, give them a currency column that says GBX."
+            "A fund house writes GBP for London's stocks, which are quoted in pence: they are given GBX. "
+            "If your prices are in pounds, ingest their currency afterwards."
         )
+        frame = frame.with_columns(pl.col("currency").replace("GBP", "GBX"))
     stated = re.search(CURRENCIES, layout.figure_heading) or "market_cap" in job.options.columns
     if layout.figure_role == "market_cap" and len(codes) > 1 and not stated:
         raise job.refusal(
@@ -136,6 +140,10 @@ def _with_keys(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
                 "Name it with --column ticker=HEADING. The file must have one row a day for each stock.",
                 header.row.line,
             )
+        names = [place for place, role in enumerate(header.roles) if role in ("name", "ticker")]
+        if not job.options.ticker and any(len(set(header.sample(place))) > 1 for place in names):
+            message = "its rows name several companies, and a name is no ticker. Give --column ticker=HEADING."
+            raise job.refusal(message, header.row.line)
         frame = frame.with_columns(ticker=pl.lit(lone_ticker(header, job)))
     elif (missing := frame["ticker"].is_null()).any():
         remedy = "Correct it, leave it out with --skip-lines, or name another column with --column ticker=HEADING."

@@ -25,7 +25,7 @@ def refusal(kind, frame):
 
 
 def test_rows_come_back_sorted_without_exact_repeats_or_other_columns():
-    given = prices((NEXT, "NA", 3), (DAY, "NA", 2), (DAY, "0050", 1), (DAY, "NA", 2)).with_columns(volume=7)
+    given = prices((NEXT, "NA", 3), (DAY, "NA", 2), (DAY, "0050", 1), (DAY, "NA", 2)).with_columns(high=7)
     assert validated("prices", given).equals(prices((DAY, "0050", 1), (DAY, "NA", 2), (NEXT, "NA", 3)))
 
 

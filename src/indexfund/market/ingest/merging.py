@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from indexfund.market.faults import LOCATION, Fault, refuse
 from indexfund.market.ingest.validation import contradictions
 from indexfund.market.keys import in_key_order
 from indexfund.market.store import Parts, changed_closes, concatenated, in_parts
+from indexfund.reading.tables.members import with_list
 from indexfund.schemas.tables import TABLES, Table
 
 
@@ -22,8 +24,12 @@ class Change:
     examples: pl.DataFrame  # each changed row's key, with `old` and `new`
 
 
-def merged(kind: str, stored: Parts, rows: pl.DataFrame) -> Parts:
+def merged(kind: str, stored: Parts, rows: pl.DataFrame, listed_on: date | None = None) -> Parts:
+    """Members given as whole lists, from `listed_on`, also end the spells of those that they lack."""
     table = TABLES[kind]
+    if stored and kind == "members" and listed_on:
+        spells = with_list(concatenated(stored), rows.drop(LOCATION, strict=False), listed_on)
+        return in_parts(kind, in_key_order(spells, table.key))
     if stored and kind in ("members", "actions"):
         refuse(kind, _against_stored(kind, _upsert(concatenated(stored), rows, table)))
     incoming = in_parts(kind, rows.drop(LOCATION, strict=False))

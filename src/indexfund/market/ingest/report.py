@@ -1,10 +1,9 @@
 """What an ingest did, in words."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from indexfund.market.checks.finding import TITLES, Finding
+from indexfund.market.checks.finding import Finding, finding_lines
 from indexfund.market.faults import printable
 from indexfund.market.ingest.merging import Change
 from indexfund.market.store.versions import Version
@@ -23,6 +22,7 @@ class IngestReport:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     findings: tuple[Finding, ...] | None = None  # the open ones; None if there was nothing to check
+    held: Collection[str] = ()  # the securities that live funds hold
 
     def lines(self) -> list[str]:
         return [
@@ -62,7 +62,7 @@ class IngestReport:
     def _check_lines(self) -> list[str]:
         if self.findings is None:
             return []
-        lines = finding_lines(self.findings, shown=20)
+        lines = finding_lines(self.findings, 20, self.held)
         if self.findings:
             lines.append("`indexfund accept` lists the open findings.")
         if any(finding.suspect_price for finding in self.findings):
@@ -71,22 +71,6 @@ class IngestReport:
                 "or mark it as right with `indexfund accept TICKER --date D`."
             )
         return lines
-
-
-def finding_lines(findings: Sequence[Finding], shown: int) -> list[str]:
-    """A count by kind, then the findings in date order. If there are too many: the latest of each kind in turn."""
-    if not findings:
-        return ["Data checks: nothing found."]
-    counts: Counter[str] = Counter()
-    turn = {}
-    for finding in reversed(findings):
-        turn[finding] = counts[finding.kind]
-        counts[finding.kind] += 1
-    chosen = set(sorted(turn, key=turn.__getitem__)[:shown])
-    kinds = ", ".join(f"{TITLES[kind]}: {count:,}" for kind, count in counts.most_common())
-    lines = [f"Data checks: {counted(len(findings), 'finding')} ({kinds})"]
-    lines += [f"  {finding.message}" for finding in findings if finding in chosen]
-    return [*lines, f"  and {len(findings) - shown:,} earlier"] if len(findings) > shown else lines
 
 
 def _capped(lines: list[str], what: str) -> list[str]:

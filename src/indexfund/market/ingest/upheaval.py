@@ -11,7 +11,6 @@ from indexfund.wording import some_of
 MUCH = 0.25  # of the members, or of the weight: a yearly review changes about a tenth
 FEW = 2  # stocks, which one review may change in an index of any size
 DAYS_COMPARED = 100
-REMEDY = "The next rebalance will trade on that. If the file was the wrong one, use --withdraw {0} or --replace {0}."
 
 
 def upheavals(before: Mapping[str, Parts], after: Mapping[str, Parts]) -> list[str]:
@@ -21,7 +20,7 @@ def upheavals(before: Mapping[str, Parts], after: Mapping[str, Parts]) -> list[s
         return []
     quoted = _latest_quoted(before["prices"])
     found = {"members": _of_members(before, after, quoted), "caps": _of_weights(before, after, quoted)}
-    return [f"{text} {REMEDY.format(kind)}" for kind in changed if (text := next(found[kind], None))]
+    return [text for kind in changed if (text := next(found[kind], None))]
 
 
 def _same(old: Parts, new: Parts) -> bool:

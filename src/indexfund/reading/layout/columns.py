@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from indexfund.reading.formats.grid import Grid
 from indexfund.reading.layout import wide as spread
-from indexfund.reading.layout.evidence import refuse_other_kind, side_column
+from indexfund.reading.layout.evidence import is_flag, refuse_other_kind, side_column
 from indexfund.reading.layout.header import Header, headers
-from indexfund.reading.layout.kinds import DESCRIBING, STATEMENTS, TABLES
+from indexfund.reading.layout.kinds import DESCRIBING, OF_A_FUND, STATEMENTS, TABLES
 from indexfund.reading.layout.parts import Layout
 from indexfund.reading.layout.sections import sections
 from indexfund.reading.layout.vocabulary import Meaning, meaning, plain
@@ -20,6 +20,7 @@ from indexfund.reading.values.tickers import SURE_TICKER, are_names
 from indexfund.schemas.errors import InputError
 
 KEYS = ("ticker", "date", "start")
+INCIDENTAL = {"index": ("ticker",), "fx": ("ticker",), "members": ("date", "action")}
 WORTH = ("action", "dividend", "split", "new_ticker", "new", "value", "sentence")  # an action needs one of these
 
 
@@ -95,6 +96,8 @@ class _Columns:
         if found.role in ("old", "new") and self.header.holds_text(column):
             renamed = not any(map(is_date, cells))
             return Meaning("ticker" if found.role == "old" else "new_ticker", -9) if renamed else None
+        if (self.kind, plain(self.cells[column])) == ("holdings", "amount") and self.header.roles.count("value") > 1:
+            return found if "shares" in self.header.roles else Meaning("shares", 0)  # Degiro's, beside a value
         if found.role == "list" and not any(re.search(r"\w\W?[,;| ] ?\W?\w", cell) for cell in cells):
             return meaning(self.cells[column])
         return found
@@ -116,9 +119,9 @@ class _Columns:
         if self.values:
             role, self.taken["figure"] = named_figure or self._figure()
             figure_role = "adjusted" if self.header.roles[self.taken["figure"]] == "adjusted" else role
+        self._take(role for role in self.table.helpers if (self.kind, role) != ("fills", "side"))
         if self.kind == "fills" and "side" not in self.taken and (column := side_column(self.header)) is not None:
             self.taken["side"] = column
-        self._take(self.table.helpers)
         if self.kind == "holdings" and "market_value" not in self.taken and (values := self._candidates("value")):
             self.taken["market_value"] = values[-1]
         self._require_the_rest()
@@ -146,7 +149,8 @@ class _Columns:
                 return matches[0]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.cells):
             return int(wanted) - 1
-        if (self.kind, role) in (("index", "ticker"), ("fx", "ticker")):  # meant for the other files of an ingest
+        incidental = {*OF_A_FUND, *INCIDENTAL.get(self.kind, ())} - {*self.table.required, *self.values}
+        if role in incidental:  # meant for the other files of an ingest
             return None
         raise self._lacks(f"{quoted(wanted)}, which --column names", role)
 
@@ -215,10 +219,19 @@ class _Columns:
             }
             return replace(base, first_line=last_line + 1, figure_role=role, spread=labels, beside=beside)
         if self.kind == "fx":
-            pairs = {place: cell for place, cell in enumerate(self.cells) if place != date and pair_in(cell)}
-            return replace(base, spread=pairs) if pairs and not self._candidates("ticker") else None
+            return self._pairs(base)
         tickers = None if self.values == ("adjusted",) else spread.by_ticker(header, date, self.kind, self.job)
         return replace(base, spread=tickers) if tickers else None
+
+    def _pairs(self, base: Layout) -> Layout | None:
+        pairs = {place: cell for place, cell in enumerate(self.cells) if pair_in(cell)}
+        if not pairs or self._candidates("ticker"):
+            return None
+        if others := [
+            cell for cell, found in zip(self.cells, self.meanings, strict=True) if cell and not (found or pair_in(cell))
+        ]:
+            self.job.warnings.append(f"Left out, as no currency is known in their headings: {listed(others)}.")
+        return replace(base, spread=pairs)
 
     def _figure(self) -> tuple[str, int]:
         for role in self.values:
@@ -237,6 +250,8 @@ class _Columns:
         required = list(self.table.required)
         if self.table.series and "date" not in self.taken:
             required.append("date" if self.kind == "index" or "ticker" not in self.taken else "ticker")
+        if self.kind == "caps" and "weight" in self.header.roles:
+            required.append("ticker")
         if self.kind == "actions" and self.taken.keys().isdisjoint(WORTH):
             required.append("action")
         if self.kind == "actions" and self.taken.keys() & {"old", "new"}:
@@ -261,6 +276,12 @@ class _Columns:
             if "end" not in self.taken and any(map(self.header.holds_dates, spare)):
                 raise self._lacks("the end, though another column holds dates", "end")
             self.taken.pop("date", None)
+        if flags := [cell for place, cell in enumerate(self.cells) if is_flag(cell, self.header.sample(place))]:
+            message = (
+                f"the column {quoted(flags[0])} seems to say who is a member. Keep only members' rows, and delete it."
+            )
+            if "end" not in self.taken:
+                raise self.job.refusal(message, self.header.row.line)
         return ["ticker", "start"] if "end" in self.taken else ["ticker"]
 
     def _lacks(self, what: str, role: str) -> InputError:

@@ -27,6 +27,7 @@ CARRIES = {
     "holdings": {"sectors", "securities"},
     "fills": {"sectors", "securities"},
 }
+OF_FIGURES = {"prices", "index", "caps", "holdings", "fills"}  # beside these, a doubt about another kind is idle
 NO_TABLE = re.compile(r"(?i)(?<![a-z])(returns?|volumes?|yields?|earnings|eps|signals?|orders|shorts?)(?![a-z])")
 REMEDY = "Put the kind in its name, as in prices-2024.csv or index.csv, or give --kind."
 
@@ -50,10 +51,10 @@ def detect_kind(grid: Grid, job: Job) -> str:
         if len(named) == 1:
             job.notes.append(f"Read as {named[0]}, going by its name.")
             return named[0]
-    if faulty:
-        raise faults[faulty[0]]
     kinds = _by_columns(layouts, job)
-    if len(kinds) == 1 and not _belied(layouts[kinds[0]], job.names[0]):
+    if faulty := [kind for kind in faulty if kind in OF_FIGURES or not set(kinds) & OF_FIGURES]:
+        raise faults[faulty[0]]
+    if len(kinds) == 1 and not (kinds[0] in layouts and _belied(layouts[kinds[0]], job.names[0])):
         job.notes.append(f"Read as {kinds[0]}, going by its columns.")
         return kinds[0]
     if not layouts:
@@ -116,7 +117,8 @@ def _by_columns(layouts: dict[str, Layout], job: Job) -> list[str]:
         traits.add("history")
     kinds -= {kind for trait in traits for kind in CARRIES.get(trait, ())}
     index = layouts.get("index")
-    if index and not _several_series(index) and kinds <= {"prices"}:
+    among_stocks = index and "prices" in layouts and layouts["prices"].spread.keys() - index.spread.keys()
+    if index and not _several_series(index) and not among_stocks and kinds <= {"prices"}:
         return _lone_series(index, job)
     return [kind for kind in TABLES if kind in kinds]
 

@@ -6,8 +6,11 @@ from indexfund.reading.layout.header import Header
 from indexfund.reading.layout.kinds import kinds_named
 from indexfund.reading.layout.vocabulary import BUY, SELL, meaning, plain, role_of
 from indexfund.reading.reading import Job, OtherKindError, quoted
+from indexfund.reading.values.dates import is_date
 
 OPINION = re.compile(r"(?i)rating|recommend|consensus|signal|analyst|opinion|grade|class|series")
+TRADE_IN_WORDS = re.compile(r"(?i)(you )?(bought|sold|buy|sell) [-+]?\d")
+ACTION = re.compile(r"(?i)\b(dividend|split|spin-?off|rights|convert|delist|bonus|merger|general meeting)\b")
 OF_TRADES = re.compile(r"(trade|t|fill|execution)price|(trade|exec|execution|order)id|proceeds")
 
 
@@ -21,6 +24,8 @@ def side_column(header: Header) -> int | None:
             scores[column] = (sides > 0, -found.rank)
         elif not found and not OPINION.search(heading) and sides and sides == len(cells) and len(cells[0]) > 1:
             scores[column] = (True, 0)
+        elif any(map(TRADE_IN_WORDS.match, cells)):
+            scores[column] = (True, -1)
     return max(scores, key=scores.__getitem__, default=None)
 
 
@@ -39,17 +44,21 @@ def trade_heading(header: Header) -> str | None:
 
 
 def action_heading(header: Header) -> str | None:
-    """A heading that only a list of corporate actions has. A price history may have dividends and splits too."""
-    for column, cell in enumerate(header.row.cells):
-        role = role_of(cell, "actions")
-        if role in ("new_ticker", "pay_date", "split") or (role == "new" and not header.holds_dates(column, True)):
-            return cell if role != "new" or header.sample(column) else None
-        if role in ("action", "sentence") and any(map(ACTION.search, header.sample(column))):
+    """A heading that only a list of corporate actions has."""
+    roles = [role_of(cell, "actions") for cell in header.row.cells]
+    for column, (cell, role) in enumerate(zip(header.row.cells, roles, strict=True)):
+        sample = header.sample(column)
+        factor = role == "new" and "old" in roles and bool(sample) and not any(map(is_date, sample))
+        worded = role in ("action", "sentence") and 2 * sum(bool(ACTION.search(text)) for text in sample) > len(sample)
+        if role in ("new_ticker", "pay_date", "split") or factor or worded or plain(cell) == "purpose":
             return cell
     return None
 
 
-ACTION = re.compile(r"(?i)^\W*(\w+ )?(dividend|split|spin-?off|rights|convert|delist|bonus)\b(?! ?(fund|etf|ind))")
+def is_flag(heading: str, sample: list[str]) -> bool:
+    flags = {cell.lower() for cell in sample}
+    telling = len(flags) > 1 or re.search(r"(?i)member|active|current|flag|includ|^in(_| |$)", heading)
+    return bool(flags and telling) and flags <= {"0", "1", "0.0", "1.0", "true", "false", "yes", "no", "y", "n"}
 
 
 def refuse_other_kind(header: Header, kind: str, job: Job) -> None:
@@ -70,9 +79,17 @@ def refuse_other_kind(header: Header, kind: str, job: Job) -> None:
                 line,
                 OtherKindError,
             )
-    history = any((found := meaning(cell)) and found == ("close", 0) for cell in header.row.cells)
-    exposed = kind in ("members", "holdings", "lots", "caps") or (kind in ("prices", "index") and not history)
-    if exposed and not job.options.columns and "weight" not in header.roles and (heading := action_heading(header)):
+    if job.options.columns:
+        return
+    roles = set(header.roles)
+    if kind == "actions" and roles & {"shares", "account"}:
+        message = "it counts shares or names an account, so its amounts may be an account's and not a share's."
+        raise job.refusal(f"{message} If they are per share, give --column value=HEADING.", line, OtherKindError)
+    priced = kind in ("prices", "index")  # a history may have its dividends and splits beside it
+    own = roles & {"weight", "market_cap", "market_value", "cost", "account", "lot_size", "level", "adjusted"}
+    history = any(meaning(cell) == ("close", 0) for cell in header.row.cells) or (priced and "split" in roles)
+    exposed = priced or kind in ("members", "holdings", "lots", "caps")
+    if exposed and not own and not history and (heading := action_heading(header)):
         raise job.refusal(
             f"the column {quoted(heading)} shows that these are corporate actions, not {kind}. "
             "Give the file as actions, or name its columns with --column.",

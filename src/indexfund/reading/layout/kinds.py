@@ -96,7 +96,7 @@ TABLES = {
         ("shares",),
         r"holdings?|positions?|custodian|custody|statement|portfolio|庫存|持仓",
         optional=("date",),
-        helpers=("asset_class", "market_value", "name", "account", "currency", "detail", "lot"),
+        helpers=("asset_class", "market_value", "name", "account", "currency", "detail", "lot", "side"),
         kept=("date",),
     ),
     "fills": Table(
@@ -105,7 +105,7 @@ TABLES = {
         r"fills?|trades|tradebook|transactions|executions|成交",
         ("ticker", "price"),
         ("date",),
-        helpers=("side", "asset_class", "name", "account", "status", "detail"),
+        helpers=("side", "fee", "asset_class", "name", "account", "status", "detail"),
         kept=("currency", "fee_currency"),
     ),
 }

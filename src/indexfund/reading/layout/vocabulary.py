@@ -10,9 +10,9 @@ HEADINGS = {
     "date": """date dates tradedate tradingdate tradingday pricedate datadate observationdate caldt dlycaldt
         mthcaldt date1 traddt trddt businessdate asof asofdate holdingsdate positiondate valuationdate datum fecha
         dato handelstag seance paivamaara exchangedate namesdate 日期 交易日期 交易日 年月日 資料日期 数据日期
-        持股日期 日付 日付け 날짜 일자 дата tarih indexdate timeperiod 基準日 기준일 기준일자 거래일
+        持股日期 日付 日付け 날짜 일자 дата tarih indexdate dateofdata 基準日 기준일 기준일자 거래일
         | datetime timestamp data day dt tag jour dia reportdate monthend 时间 時間 交易时间
-        | time month period periode yyyymm yyyymmdd monat 年月 月份""",
+        | time timeperiod month period periode yyyymm yyyymmdd monat 年月 月份""",
     "ex_date": """exdate exdividenddate exdivdate exdt exeffdate 権利落ち日 권리락일 배당락일
         extag 除權息日 除權息日期 除息日 除權日 除息交易日 除权除息日
         除权日
@@ -21,7 +21,8 @@ HEADINGS = {
         tsymbol tckrsymb tscode stkcd issuerticker holdingticker stockticker emittententicker tickerdellemittente
         symbole simbolo kurzel mnemo mnemonic tidm epic sccode oldticker oldsymbol 證券代號 證券代碼 股票代號
         股票代碼 公司代號 公司代碼 证券代码 股票代码 成分券代码 成份券代码 品种代码 商品代碼 symbool
-        constituentcode constituentticker instrumentcode 銘柄コード 証券コード ティッカー 종목코드 단축코드 티커
+        concode actsymbol constituentcode constituentticker instrumentcode
+        銘柄コード 証券コード ティッカー 종목코드 단축코드 티커
         | code codigo codice kod sym ric secid localcode asxcode nsecode bsecode tradingsymbol bloombergticker
         指数代码 指數代碼 indexcode 代號 代碼 代码 コード 코드
         | permno isin isincode codeisin wkn sedol cusip gvkey securityid instrument identifier
@@ -29,7 +30,7 @@ HEADINGS = {
     "name": """name company companyname securityname holdings nom nome nombre nazwa bezeichnung 名稱 名称 簡稱 简称
         公司 證券名稱 股票名稱 股票名称 证券简称 securitydescription investmentname product produkt
         produit producto prodotto naam constituentname stockname holdingname issuername instrumentname issue
-        成分券名称 成份券名称 证券名称 銘柄名 銘柄名称 銘柄 종목명 구성종목명 회사명 한글종목명
+        成分券名称 成份券名称 证券名称 社名 銘柄名 銘柄名称 銘柄 종목명 구성종목명 회사명 한글종목명
         | description""",
     "close": """close closeprice closingprice closing closelast priceclose pxlast pxclose prc prccd prccm dlyprc
         mthprc clspric clsprc officialclose unadjustedclose rawclose closeunadj schluss schlusskurs schlusspreis
@@ -40,7 +41,8 @@ HEADINGS = {
         ultimo precio prezzo preco laatste koers ostatnio senaste 價格 价格 股價 股价 最新价 成交價 цена altprc""",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice
         adjustedprice adjustedclosingprice adjprc bereinigterschlusskurs clotureajustee cierreajustado
-        chiusuraaggiustata 調整收盤價 調整後收盤價 還原收盤價 還原股價 复权收盘价 前复权收盘价 后复权收盘价 复权价""",
+        chiusuraaggiustata 調整收盤價 調整後收盤價 還原收盤價 還原股價 复权收盘价 前复权收盘价 后复权收盘价 复权价
+        調整後終値 수정종가""",
     "level": """level indexlevel indexvalue indexclose closingindex closingindexvalue priceindex spindx indexstand
         niveau nivel livello 發行量加權股價指數 收盤指數 收盘指数 收盘点位 指數值 價格指數 加權指數 櫃買指數
         臺灣50指數 台灣50指數""",
@@ -54,7 +56,7 @@ HEADINGS = {
         offunds ofnetassets percentofnetassets percentageoffund holdingpercent gewichtung gewicht poids ponderation
         peso ponderacion ponderazione weging waga udzial 權重 权重 比重 持股權重 持股比例 持股比率 商品權重
         占净值比例 percentofassets ofassets percentoffund ofnav percentageofnetassets marketvalueweight
-        weightinindex weightage ウエイト ウェイト 構成比率 組入比率 純資産比率 topixに占める個別銘柄のウエイト
+        weightinindex weightage ウエイト ウエート ウェイト 構成比率 組入比率 純資産比率 topixに占める個別銘柄のウエイト
         비중 구성비중 지수비중 시가총액기준구성비중""",
     "outstanding": """sharesoutstanding outstandingshares sharesout shrout cshoc csho eqyshout sharesinissue
         issuedshares totalshares indexshares ausstehendeaktien actionsencirculation 發行股數 已發行普通股數
@@ -64,7 +66,7 @@ HEADINGS = {
         units stuck stuckzahl anzahl bestand nominale quantite cantidad titulos quantita quantidade aantal antal
         ilosc 股數 股数 持有股數 庫存股數 持股數 持股数量 持仓数量 证券数量 股票余额 數量 数量 商品數量
         株数 保有数量 保有株数 수량 보유수량 주식수 stuecke
-        | position holding balance nominal""",
+        | position holding balance nominal nominalamount faceamount""",
     "market_value": """marketvalue mktval mktvalue currentvalue curval endingvalue totalvalue positionvalue marktwert
         kurswert valeurdemarche valoredimercato valordemercado marktwaarde 市值 最新市值 評価額 時価評価額 평가금액""",
     "start": """start startdate datestart from fromdate datefrom added dateadded datefirstadded entry entrydate
@@ -102,7 +104,7 @@ HEADINGS = {
         | account accountname accountnamenumber depot konto compte 帳號 账号 資金帳號 资金账号""",
     "cost": """costbasis costbasistotal costprice averagecost avgcost averagecostbasis bookvalue bookcost pricepaid
         ofaccount percentofaccount unrealizedpl unrealizedgainloss einstandskurs 成本价 取得単価 매입가""",
-    "other": """high low highprice lowprice pxhigh pxlow change chg changepercent pctchange
+    "other": """high low venue highprice lowprice pxhigh pxlow change chg changepercent pctchange
         return returns ret bid ask mid vwap average turnover prevclose previousclose preclose exchange per
         openint comment comments note notes remark remarks source weekday 備註 备注 hoch tief
         umsatz haut bas plushaut plusbas maximo minimo massimo najwyzszy 高値 安値 고가 저가 대비 등락률 거래대금
@@ -138,7 +140,11 @@ WITHIN = {
         "sentence": "purpose subject | description details label terms",
         "face": "facevalue faceval parvalue",
     },
-    "holdings": _DETAIL | {"lot": "type accounttype acquired dateacquired opendate opendatetime purchasedate lot"},
+    "holdings": _DETAIL
+    | {
+        "lot": "type accounttype acquired dateacquired opendate opendatetime purchasedate lot",
+        "side": "side longshort",
+    },
     "fills": _STATUS
     | _DETAIL
     | {
@@ -149,7 +155,8 @@ WITHIN = {
             체결수량""",
         "price": """tradeprice tprice fillprice filledprice filledavgprice executionprice execprice avgprice
             averageprice avgfillprice lastpx 成交均价 成交价格 成交價 成交單價 約定単価 체결단가 체결가
-            | price priceshare pricepershare shareprice unitprice kurs koers cours prix precio prezzo preco 単価""",
+            | price priceshare pricepershare shareprice unitprice kurs koers cours prix precio prezzo preco 単価
+            | cleanprice""",
         "side": """side buysell bs direction tradetype transcode kaufverkauf sens 买卖标志 買賣別 买卖方向 売買区分
             매매구분
             | action transactiontype transaction activity activitytype operation typavtransaktion 操作 取引
@@ -159,7 +166,7 @@ WITHIN = {
             stampdutyreservetax secfee finrafee regulatoryfee exchangefee transactionfee transactiontax transactioncosts
             frenchtransactiontax currencyconversionfee autofxfee transactionandorthirdpartyfees transactionandorthird
             transactiekosten transactiekostenenof transactiekostenenofkostenvanderden transaktionskosten gebuhr
-            gebuhren
+            costs regfee gebuhren
             provision courtage frais comision commissioni
             手续费 手續費 佣金 印花税 过户费 交易稅 手数料 수수료 제세금""",
     },
@@ -206,6 +213,7 @@ SELL = re.compile(
     r"(?i)^\W*((you|market|limit|stop|stop limit)[ _])?(sell|sold|sld|s$|sale|verkauf|vente|venta|vendita|venda"
     r"|verkoop|sälj)(\b|_)|卖出|賣出|売付|売却|^[賣卖売]$|現賣|현금매도|^매도"
 )
+NOT_DONE = r"(?i)cancel|reject|expired|withdrawn|failed|deleted|void|storn"
 STATISTIC = re.compile(r"(?i)^(sum|mean|average|avg|min|max|count)\W*$|平均")
 ADJUSTED = re.compile(r"(?i)(?<!un)(?<!not )adj|bereinigt|ajust|(?<!不)复权|還原|(?<!未)調整")
 
@@ -245,6 +253,8 @@ def meaning(heading: str, kind: str = "") -> Meaning | None:
     if not found and "/" in bare:  # Symbol/CUSIP
         either = [known.get(plain(part)) for part in bare.split("/")]
         found = either[0] if all(each and each.role == "ticker" for each in either) else None
+    if found and found.role == "dividend" and "%" in heading:
+        return Meaning("other", 0)
     if found and found.role == "close":
         if re.search(r"(?i)%|prev|chang|chg", heading):
             return Meaning("other", 0)

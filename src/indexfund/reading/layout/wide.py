@@ -134,7 +134,7 @@ def _other_fields(named: dict[int, str]) -> list[int]:
 
 
 def _is_remark(header: Header, place: int) -> bool:
-    return header.roles[place] == "other" and header.holds_text(place)
+    return header.roles[place] in ("other", "currency") and header.holds_text(place)
 
 
 def _are_tickers(header: Header, named: dict[int, str], date: int) -> bool:

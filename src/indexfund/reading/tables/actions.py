@@ -9,9 +9,9 @@ import polars as pl
 
 from indexfund.reading.formats.grid import Grid
 from indexfund.reading.layout.parts import Layout
-from indexfund.reading.layout.vocabulary import plain
+from indexfund.reading.layout.vocabulary import NOT_DONE, plain
 from indexfund.reading.reading import Job, lines_named, listed, quoted
-from indexfund.reading.tables.leaving import NOT_DONE, matches, without
+from indexfund.reading.tables.leaving import matches, without
 from indexfund.reading.tables.sentences import FACE, RATIO, Clause, UnclearError, clauses, label_of
 from indexfund.reading.values.numbers import NumberParser
 from indexfund.reading.values.tickers import as_text
@@ -21,9 +21,10 @@ WORDS = {
     "dividend": """dividend dividends div cashdividend cashdiv specialdividend regulardividend dvca dividende
         interimdividend finaldividend quarterlydividend ordinarydividend 配当 현금배당
         dividendo ausschuttung dywidenda 現金股利 现金股利 除息 配息 股息 派息 现金分红""",
-    "split": """split splits stocksplit sharesplit forwardsplit subdivision splf aktiensplit fractionnement
+    "split": """split splits forward stocksplit sharesplit forwardsplit subdivision splf aktiensplit fractionnement
         desdoblamiento frazionamento 分割 股票分割 拆股 株式分割 액면분할""",
-    "reverse": "reversesplit reversestocksplit consolidation splr regroupement contrasplit raggruppamento 反分割 合股",
+    "reverse": """reverse reversesplit reversestocksplit consolidation splr regroupement contrasplit raggruppamento
+        反分割 合股""",
     "stock dividend": "stockdividend bonus bonusissue scripdividend 股票股利 除權 配股 送股",
     "delist": "delist delisted delisting cashmerger cashacquisition liquidation radiation 下市 退市",
     "convert": "convert conversion merger stockmerger acquisition fusion fusione 合併 合并 換股 换股",
@@ -51,7 +52,8 @@ def tidy_actions(frame: pl.DataFrame, grid: Grid, layout: Layout, numbers: Numbe
         try:
             found = [_as_stored(clause, layout, job) for clause in _said(row, layout, job)]
         except UnclearError as why:
-            job.unsettled[row["line"]] = f"{quoted(row['action'] or row['sentence'] or row['ratio'] or 'it')} {why}"
+            words = row["action"] or row["sentence"]
+            job.unsettled[row["line"]] = f"{quoted(words.strip()) if words else 'the row'} {why}"
             continue
         idle += [] if found or row["own"] else [row["line"]]
         records += [(one.action, one.value, one.price or row["price"], one.label, place) for one in found]
@@ -121,6 +123,8 @@ def _said(row: Cells, layout: Layout, job: Job) -> list[Clause]:
         if sentence := row["sentence"] if not word or action else word:
             return clauses(sentence, row["face"])
         raise UnclearError("has no value" if action else "is not an action: name its column with --column action=")
+    if row["own"] and (row["own"] == "dividend") != (action == "dividend") and (row["own"], value) != ("split", 1):
+        raise UnclearError(f"has a figure under {quoted(layout.heading(row['own']))}: give each action a row")
     if action in ("split", "reverse") or row["new"] is not None:
         value = _of_a_split(row, value, action, layout, job)
     return [] if row["own"] == "split" and value == 1 else [Clause(action, 1.0 if value is None else value)]
@@ -157,8 +161,9 @@ def _of_a_split(row: Cells, value: float | str | None, action: str, layout: Layo
     if worded or not isinstance(value, float):
         return worded[0] if worded else value
     heading = plain(layout.heading(row["own"] or "value"))
-    if heading in ("ratio", "factor") and not (job.options.ratio_order or row["action"]):
-        raise UnclearError(f"has the {heading} {value:g}, which {EITHER_WAY}")
+    unclear = heading in ("ratio", "factor") or (value > 1 and "reverse" in job.names[0].lower())
+    if unclear and not (job.options.ratio_order or row["action"]):
+        raise UnclearError(f"has the ratio {value:g}, which {EITHER_WAY}")
     return 1 / value if job.options.ratio_order == "old:new" and heading != "value" and value else value
 
 
@@ -183,7 +188,7 @@ def _ratio(text: str, action: str, layout: Layout, job: Job) -> float:
     if mark.lower() == "for" or left == right or (not order and (yahoos or forward)):
         order = "new:old"
     if not order:
-        raise UnclearError(f"{EITHER_WAY}" if text in layout.sample("split") else f"of {text} {EITHER_WAY}")
+        raise UnclearError(f"has the ratio {text}, which {EITHER_WAY}")
     return (left / right if order == "new:old" else right / left) + (action == "stock dividend")
 
 

@@ -6,18 +6,19 @@ import polars as pl
 
 from indexfund.reading.formats.grid import Grid, Row
 from indexfund.reading.layout.parts import Layout
-from indexfund.reading.layout.vocabulary import BUY, SELL, meaning, plain
+from indexfund.reading.layout.vocabulary import BUY, NOT_DONE, SELL, meaning, plain, role_of
 from indexfund.reading.reading import Job, listed
 from indexfund.reading.tables.holdings import one_level
-from indexfund.reading.tables.leaving import NOT_DONE, matches, without
+from indexfund.reading.tables.leaving import matches, without
 from indexfund.reading.tables.positions import is_cash, is_derivative
 from indexfund.reading.values.currencies import CODES, clean_currency
-from indexfund.reading.values.numbers import NumberParser
+from indexfund.reading.values.numbers import NumberParser, is_number
 
 PAYMENT = (
     r"(?i)div|interest|deposit|withdraw|tax|fee|sweep|cash|distribution|capital gain|utdelning|红利|股息|利息|配当"
 )
-MOVEMENT = r"(?i)split|transfer|journal|merger|spin|reorg|conversion|exchange|stock div|^(acat|spl|rec)|红股"
+MOVEMENT = r"(?i)split|transfer|journal|merger|spin|reorg|conversion|exchange|stock di[vs]|^(acat|spl|rec)|红股"
+PAIR = "^(?:{0})[./](?:{0})$".format("|".join(sorted(CODES)))
 UNDONE = r"(?i)\(ca\.\)|cancel|correct|revers(al|ed)|storno|\bbust"
 CHARGE = re.compile(r"(?i)fee|commis|\btax|levy|duty|kosten|gebühr|frais|費|费")
 COSTS_ARE_NEGATIVE = {"ibcommission", "commfee", "taxes"}  # at Interactive Brokers, where a rebate is positive
@@ -28,6 +29,8 @@ def tidy_fills(frame: pl.DataFrame, grid: Grid, layout: Layout, numbers: NumberP
     frame = _trades(frame, layout, numbers, job)
     rows = {row.line: row for row in grid.rows(layout.first_line)}
     rows_read = [rows[line] for line in frame["line"]]
+    if "side" not in frame.columns and frame.height and (frame["figure"] > 0).all():
+        _require_purchases(rows_read, layout, job)
     currency = _currencies(rows_read, layout, layout.columns["price"])
     fee, fee_currency = _fees(rows_read, layout, numbers, job)
     frame = frame.with_columns(fee=fee, currency=currency, fee_currency=fee_currency)
@@ -35,11 +38,15 @@ def tidy_fills(frame: pl.DataFrame, grid: Grid, layout: Layout, numbers: NumberP
 
 
 def _trades(frame: pl.DataFrame, layout: Layout, numbers: NumberParser, job: Job) -> pl.DataFrame:
-    frame = without(frame, is_derivative(frame), "as derivatives or currencies, which no fund trades", job.warnings)
-    frame = without(frame, is_cash(frame), "as cash or money funds", job.notes)
+    exchanged = matches(frame, "asset_class", "^CASH$") | matches(frame, "ticker", PAIR)
+    frame = without(
+        frame, is_derivative(frame) | exchanged, "as derivatives or currencies, which no fund trades", job.warnings
+    )
+    frame = without(frame, is_cash(frame) & pl.col("ticker").is_not_null(), "as cash or money funds", job.notes)
     frame = frame.with_columns(figure=numbers.parse(frame["figure"], frame["line"], "shares", layout.figure_heading))
     shares, buy, sell = pl.col("figure"), matches(frame, "side", BUY.pattern), matches(frame, "side", SELL.pattern)
     moved = shares.fill_null(0) != 0
+    buy |= matches(frame, "side", "(?i)reinvest|drip") & moved
     counts_fills = (found := meaning(layout.figure_heading, "fills")) is not None and found.rank < 0
     unfilled = ~moved if counts_fills else matches(frame, "status", f"{NOT_DONE}|^(open|pending|working|new)")
     frame = without(frame, unfilled & matches(frame, "status", "."), "as orders that did not fill", job.notes)
@@ -60,9 +67,28 @@ def _trades(frame: pl.DataFrame, layout: Layout, numbers: NumberParser, job: Job
     for why, faulty in faults.items():
         for line in frame.filter(faulty)["line"]:
             job.unsettled.setdefault(line, why)
-    if "side" not in frame.columns and frame.height and (frame["figure"] > 0).all():
-        job.notes.append("No column gives the side, and no number of shares is negative: all are purchases.")
     return frame.with_columns(figure=pl.when(sell).then(-shares.abs()).otherwise(shares))
+
+
+def _require_purchases(rows: list[Row], layout: Layout, job: Job) -> None:
+    """With no side and no sign, a column that is not read may be all that tells a sale from a purchase."""
+    paid = mixed = worded = False
+    for place, heading in enumerate(layout.header.row.cells):
+        role, cells = role_of(heading, "fills"), [row.at(place) for row in rows if row.at(place)]
+        if place in layout.read or not cells or role not in (None, "value", "market_value"):
+            continue
+        if all(map(is_number, cells)):
+            negative = {cell.lstrip("$€£ ").startswith(("-", "(")) for cell in cells}
+            paid |= negative == {True} and not CHARGE.search(heading)
+            mixed |= len(negative) > 1
+        else:
+            worded |= any(map(SELL.search, cells)) or not any(char.isdigit() for char in "".join(cells))
+    if mixed or (worded and not paid):
+        raise job.refusal(
+            "no number of shares is negative, and no column is known to give the side. "
+            "Name it with --column side=HEADING, or add a column `side` that says BUY or SELL."
+        )
+    job.notes.append("No column gives the side, and no number of shares is negative: all are purchases.")
 
 
 def _fees(rows: list[Row], layout: Layout, numbers: NumberParser, job: Job) -> tuple[pl.Series, pl.Series]:
@@ -72,7 +98,7 @@ def _fees(rows: list[Row], layout: Layout, numbers: NumberParser, job: Job) -> t
         place: one.rank for place, cell in enumerate(headings) if (one := meaning(cell, "fills")) and one.role == "fee"
     }
     columns = [place for place, rank in fees.items() if rank == min(fees.values())]
-    if "fee" in layout.columns:
+    if "fee" in job.options.columns:
         columns = [layout.columns["fee"]]
     if unknown := [cell for cell in headings if CHARGE.search(cell) and not meaning(cell, "fills")]:
         job.warnings.append(f"Not counted in the fee: {listed(unknown)}.")

@@ -58,6 +58,7 @@ def tidy_holdings(frame: pl.DataFrame, grid: Grid, numbers: NumberParser, job: J
             "A list of trades goes to `indexfund fills`."
         )
     count = pl.col("figure")
+    frame = frame.with_columns(pl.when(matches(frame, "side", "(?i)^short$")).then(-count.abs()).otherwise(count))
     for line, ticker in frame.filter(count.is_null() | ~count.is_finite()).select("line", "ticker").rows():
         raise job.refusal(f"{quoted(ticker or '')} has no number of shares. A row needs a ticker and shares.", line)
     for line in frame.filter((count < 0) & (pl.col("ticker") != CASH))["line"]:

@@ -4,8 +4,6 @@ import polars as pl
 
 from indexfund.reading.reading import lines_named, listed
 
-NOT_DONE = r"(?i)cancel|reject|expired|withdrawn|failed|deleted|void|storn"
-
 
 def matches(frame: pl.DataFrame, role: str, pattern: str) -> pl.Expr:
     if role not in frame.columns:

@@ -14,8 +14,8 @@ from indexfund.reading.layout.parts import Layout
 from indexfund.reading.reading import Job, quoted
 from indexfund.reading.values.tickers import CODE, as_text, clean_ticker
 
-JOINS = re.compile(r"(?i)add(ed|ition)?|in(clu\w+)?|join\w*|ent(ry|er\w*)|\+|纳入|納入|调入|採用|편입")
-LEAVES = re.compile(r"(?i)remov\w+|delet\w+|drop\w*|out|exclu\w+|exit|leave|left|剔除|调出|除外|편출")
+JOINS = re.compile(r"(?i)add(ed|ition)?( .*)?|in|inclu.*|join\w*|ent(ry|er\w*)|\+|纳入|納入|调入|採用|편입")
+LEAVES = re.compile(r"(?i)remov.*|delet.*|drop.*|out|exclu.*|exit|leave|left|剔除|调出|除外|편출")
 SPELLS = {"ticker": pl.String, "start": pl.Date, "end": pl.Date, "line": pl.UInt32}
 Change = tuple[date, bool, str, int]  # the day, whether it joins, the ticker, the line
 
@@ -24,7 +24,10 @@ def tidy_members(frame: pl.DataFrame, layout: Layout, job: Job) -> tuple[pl.Data
     """The spells, and the first day from which they are known to be the whole index."""
     if "start" in frame.columns:
         frame = frame if "end" in frame.columns else frame.with_columns(end=pl.lit(None, pl.Date))
-        return _from_qlib(frame, job) if layout.header.assumed and layout.header.row.cells == QLIB else frame, None
+        frame = _from_qlib(frame, job) if layout.header.assumed and layout.header.row.cells == QLIB else frame
+        if frame.height > 2 and not frame["end"].null_count():
+            job.warnings.append(f"No stock is a member from {frame['end'].max()!s} on. A current member has no end.")
+        return frame, None
     if "added" in frame.columns:
         changes = [(day, False, ticker, line) for day, ticker, line in _each(frame, "removed", job)]
         changes += [(day, True, ticker, line) for day, ticker, line in _each(frame, "added", job)]
@@ -102,8 +105,35 @@ def _from_qlib(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
     job.notes.append("As qlib writes it: an end is the last day in the index, and the latest end means still in.")
     end = pl.col("end")
     ended = end.is_null().any() | (end < end.max())
-    frame = frame.with_columns(end=pl.when(ended).then(end + pl.duration(days=1))).sort("ticker", "start")
+    frame = frame.with_columns(end=pl.when(ended).then(end + pl.duration(days=1))).select(list(SPELLS))
+    return _joined(frame, pl.lit(True))
+
+
+def with_list(spells: pl.DataFrame, listed: pl.DataFrame, day: date) -> pl.DataFrame:
+    """`listed` is the whole index from `day` on, until the next change after its own that `spells` know of."""
+    start, end = pl.col("start"), pl.col("end")
+    last = max([day, *listed["start"], *listed["end"].drop_nulls()])
+    later = min((change for change in (*spells["start"], *spells["end"].drop_nulls()) if change > last), default=None)
+    parts = [spells.filter(start < day).with_columns(end=pl.min_horizontal(end, day)), listed]
+    if later:
+        parts[1] = listed.with_columns(end.fill_null(later))
+        parts.append(spells.filter(end.fill_null(date.max) > later).with_columns(start=pl.max_horizontal(start, later)))
+    return _joined(pl.concat(parts, how="diagonal_relaxed"), (start == day) | (start == (later or day)))
+
+
+def of_lists(lists: list[tuple[date, pl.DataFrame]]) -> pl.DataFrame:
+    """The spells of several files of lists, each with its first day."""
+    (_, spells), *others = sorted(lists, key=lambda pair: pair[0])
+    for day, listed in others:
+        spells = with_list(spells, listed, day)
+    return spells
+
+
+def _joined(spells: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
+    """A stock's spells that touch become one, if the later one meets `where`."""
+    end = pl.col("end")
     reach = end.fill_null(date.max).cum_max().shift().over("ticker")
-    spell = (pl.col("start") > reach).fill_null(True).cum_sum().alias("spell")
+    spell = (~((pl.col("start") <= reach) & where)).fill_null(True).cum_sum().alias("spell")
     last = pl.when(end.is_not_null().all()).then(end.max())
-    return frame.group_by(spell, maintain_order=True).agg(pl.col("ticker", "start", "line").first(), last)
+    joined = spells.sort("ticker", "start").group_by(spell, maintain_order=True).agg(pl.exclude("end").first(), last)
+    return joined.select(spells.columns)

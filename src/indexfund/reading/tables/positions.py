@@ -14,7 +14,7 @@ CASH_WORDS = (
     r"|(net|total|free|ending|settled|available|uninvested|foreign) cash( balance)?"
     r"|cash[ _](balance|account|collateral|equivalent|component|sweep|at bank|offset).*|pending activity"
     r"|(net )?other assets.*|net current assets|u\.?s\.? dollars?|barmittel|barbestand|kasse|liquidit[éäa].*|espèces"
-    r"|efectivo|contanti|現金|现金|현금|원화현금|원화예금|예수금|預り金)\W*$"
+    r"|efectivo|contanti|現金|现金|현금|설정현금액|원화현금|원화예금|예수금|預り金)\W*$"
 )
 CURRENCY_NAME = (
     rf"(?i)^(({_CODE})|(\S+ ){{0,2}}(dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]r?|won|yuan|renminbi|rupees?"
@@ -29,7 +29,7 @@ DERIVATIVE_CLASS = r"(?i)future|forward|^fx|forex|swap|option|derivat|^(opt|fut|
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 DERIVATIVE_NAME = (
     rf"(?i)\be-? ?mini\b|\b(fut|futr|futures?|index|idx)\b.*\b({_MONTH})[a-z]* ?'?\d\d|\b({_MONTH}) ?\d\d(\d\d)? fut"
-    r"|^(call|put) .*\d|\d.* (call|put)\b|\bfx forward|^[A-Z]{3}/[A-Z]{3}$|先物|期貨|期货|선물"
+    r"|^(call|put) .*\d|\d.* (call|put)\b|\bfx forward|\bswap\b|^[A-Z]{3}/[A-Z]{3}$|先物|期貨|期货|선물"
 )
 DERIVATIVE_TICKER = r"\d{6}[CP]\d|\d [CP]$|^/[A-Z0-9]+$|^[A-Z0-9]{1,4} ?[FGHJKMNQUVXZ]\d\d? (Index|Comdty|Curncy)$"
 BOND_CLASS = r"(?i)bond|fixed income|anleihe|obligation|債|债"
@@ -46,7 +46,6 @@ def is_cash(frame: pl.DataFrame) -> pl.Expr:
         | matches(frame, "ticker", r"^([A-Z]{3}XX\**|[A-Z]{4,5}\*\*)$")  # America's money funds, and sweep accounts
         | matches(frame, "name", f"{CASH_WORDS}|{MONEY_FUND}")
         | (matches(frame, "name", CURRENCY_NAME) & pl.col("ticker").is_null())
-        | matches(frame, "asset_class", CASH_CLASS)
         | plain_money
         | currency
     )
@@ -67,6 +66,9 @@ def stocks_only(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
     bond = matches(frame, "asset_class", BOND_CLASS)
     other = is_cash(frame) | is_derivative(frame) | matches(frame, "asset_class", NOT_EQUITY)
     other |= matches(frame, "sector", r"(?i)^(cash|barmittel|liquidit)|derivat") | (bond & (bond.mean() <= 0.5))
+    described = matches(frame, "name", r"\w") | matches(frame, "sector", r"\w")
+    other |= matches(frame, "ticker", f"^{CASH}$") & (~described | matches(frame, "name", "(?i)cash"))
+    other |= matches(frame, "name", r"(?i)treasury bill|\bt-bill") & (bond.mean() <= 0.5)
     return without(frame, other, "as not stocks", job.notes)
 
 
@@ -85,7 +87,11 @@ def with_cash_row(frame: pl.DataFrame, job: Job) -> pl.DataFrame:
     called_cash = matches(frame, "ticker", f"^{CASH}$")
     other_name = matches(frame, "name", r"\w") & ~matches(frame, "name", "(?i)cash") & ~is_cash(frame)
     bank = called_cash & other_name & (value != pl.col("figure")).fill_null(False)
-    rows = frame.filter(cash := (is_cash(frame) | called_cash) & ~bank)
+    at_par = (
+        (value == pl.col("figure")).fill_null(False) | pl.col("figure").is_null() | pl.col("ticker").is_null()
+    )  # Cash is a type of account too
+    cash = (is_cash(frame) | called_cash | (matches(frame, "asset_class", CASH_CLASS) & at_par)) & ~bank
+    rows = frame.filter(cash)
     for line in frame.filter(bank)["line"]:
         if rows.height:
             raise job.refusal(f"the stock {CASH} cannot be told from the cash. Name it by its ISIN.", line)

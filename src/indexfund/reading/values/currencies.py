@@ -7,7 +7,14 @@ CODES = frozenset(
     JPY KES KRW KWD KZT LKR LTL LVL MAD MTL MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR ROL RON RUB SAR SEK SGD SIT
     SKK THB TRL TRY TWD UAH USD VEF VND ZAR""".split()  # noqa: SIM905
 )
-SPELLED = {"GBp": "GBX", "p": "GBX", "pence": "GBX", "Pence": "GBX", "£": "GBP", "€": "EUR", "RMB": "CNY", "NTD": "TWD"}
+SPELLED = {
+    "GBp": "GBX",
+    "p": "GBX",
+    "pence": "GBX",
+    "Pence": "GBX",
+    "£": "GBP",
+    "€": "EUR",
+}
 PENCE = re.compile(r"GBp|GB[Xx]|(?i:pence)|\(p\)")
 FRED = dict(
     pair.split(":")

@@ -10,7 +10,7 @@ import polars as pl
 
 from indexfund.reading.formats.grid import Grid, Row
 from indexfund.reading.layout.parts import Layout
-from indexfund.reading.layout.vocabulary import STATISTIC, TOTAL, Meaning, meaning, role_of
+from indexfund.reading.layout.vocabulary import NOT_DONE, STATISTIC, TOTAL, Meaning, meaning, role_of
 from indexfund.reading.layout.wide import TICKER_LIKE, UNIT
 from indexfund.reading.reading import Job, lines_named, quoted
 from indexfund.reading.values.dates import is_date
@@ -99,6 +99,8 @@ class Sieve:
             return "a total"
         if row.line < first and not any(map(is_date, row.filled)) and self._is_heading(row):
             return "part of the header"
+        if not row.at(self.date) and re.search(NOT_DONE, row.at(self.layout.columns.get("status"))):
+            return "cancelled"
         if len(row.cells) >= self.least and all(is_blank(row.at(place)) for place in self._telling):
             return "empty in the columns read"
         return None

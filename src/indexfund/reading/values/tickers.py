@@ -51,7 +51,9 @@ def cleaned(cells: pl.Series, clean: Callable[[str], str | None]) -> tuple[pl.Se
     """The column, and its distinct texts. Each is cleaned once."""
     cells = as_text(cells)
     texts = cells.unique().drop_nulls().sort().to_list()
-    results = {text: text if text.isascii() and text.isalnum() else clean(text) for text in texts}
+    results = {
+        text: text if text.isascii() and text.isalnum() and text == text.upper() else clean(text) for text in texts
+    }
     if changed := {text: result for text, result in results.items() if text != result}:
         cells = cells.replace(changed)
     return cells, [result for result in results.values() if result]
