@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from indexfund.moved import MovedModules
 
 if TYPE_CHECKING:
-    from indexfund.api import IndexFundError, InputError, Portfolio, Replay, fit, replay
+    from indexfund.api import IndexFundError, InputError, Portfolio, Replay, View, fit, replay
 
-__all__ = ["IndexFundError", "InputError", "Portfolio", "Replay", "fit", "replay"]
+__all__ = ["IndexFundError", "InputError", "Portfolio", "Replay", "View", "fit", "replay"]
 
 sys.meta_path.insert(0, MovedModules())
 

@@ -148,3 +148,29 @@ def test_bad_input_is_refused_by_name(changes, message):
 def test_missing_settings_are_named():
     with pytest.raises(InputError, match="keywords: capital"):
         indexfund.replay(PRICES, INDEX, max_stocks=5)
+
+
+def test_flows_only_invests_cash_and_sells_nothing():
+    books = {"holdings": fit(date="2020-03-31").holdings.tail(5), "cash": 10_000}
+    assert set(fit(**books).orders["side"]) == {"BUY", "SELL"}
+    assert set(fit(**books, flows_only=True).orders["side"]) == {"BUY"}
+
+
+def test_a_currency_column_means_what_the_securities_table_does():
+    largest = fit().holdings["ticker"][0]
+    is_british = pl.col("ticker") == largest
+    in_pence = PRICES.with_columns(pl.col("close") * pl.when(is_british).then(80).otherwise(1))
+    labelled = in_pence.with_columns(Currency=pl.when(is_british).then(pl.lit("GBX")).otherwise(pl.lit("EUR")))
+    terms = {"fx": pd.DataFrame({"date": ["2019-01-01"], "currency": "GBP", "rate": 1.25}), "actions": None}
+    securities = pl.DataFrame({"ticker": [largest], "currency": "GBX"})
+    plain = fit(actions=None).orders
+    for tables_given in ({"prices": labelled}, {"prices": in_pence, "securities": securities}):
+        orders = fit(**tables_given, **terms, currency="EUR").orders
+        assert orders["ticker", "shares"].equals(plain["ticker", "shares"])
+        assert orders.filter(is_british)["price"][0] == pytest.approx(80 * plain.filter(is_british)["price"][0])
+    with pytest.raises(InputError, match=r"no exchange rate for EUR.* currency="):
+        fit(prices=labelled, **terms)
+    with pytest.raises(InputError, match="GBP, so its rate is 1"):
+        fit(prices=labelled, **terms, currency="GBP")
+    with pytest.raises(InputError, match="duplicate ticker"):
+        fit(prices=labelled, **terms, securities=securities.with_columns(currency=pl.lit("GBP")), currency="EUR")

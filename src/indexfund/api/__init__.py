@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from indexfund.api.frames import Frame, holdings_from, market_from
+from indexfund.api.own import OwnMethod, View, adapted
 from indexfund.api.results import Portfolio, Replay
 from indexfund.fund import replay as replaying
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.month import close_month, open_month
 from indexfund.fund.problem import needed_history
-from indexfund.fund.results import findings_in, result_of
+from indexfund.fund.results import Result, findings_in, result_of
 from indexfund.market.panel import Market
 from indexfund.market.view import require_history
 from indexfund.portfolio.chain import decide
-from indexfund.report.formats import dotted
 from indexfund.research.progress import Progress
 from indexfund.research.provenance import fingerprint_until, provenance
 from indexfund.schemas.errors import IndexFundError, InputError
@@ -28,7 +28,7 @@ from indexfund.schemas.fund import Fund
 from indexfund.schemas.fund_file import known_keys, load_fund, parse_fund
 from indexfund.wording import some_of
 
-__all__ = ["IndexFundError", "InputError", "Portfolio", "Replay", "fit", "replay"]
+__all__ = ["IndexFundError", "InputError", "Portfolio", "Replay", "View", "fit", "replay"]
 
 Day = datetime.date | str
 FundFile = str | PathLike[str]
@@ -42,6 +42,7 @@ def fit(
     date: Day | None = None,
     holdings: Frame | None = None,
     cash: float | None = None,
+    flows_only: bool = False,
     caps: Frame | None = None,
     members: Frame | None = None,
     sectors: Frame | None = None,
@@ -62,9 +63,11 @@ def fit(
         date: The last trading day up to this one is used, and nothing after it. By default the last with prices.
         holdings: The shares held now, as a dict or a frame of ticker and shares. `capital` is then not used.
         cash: The cash held now, negative to raise a withdrawal. By default `capital`, or 0 with `holdings`.
+        flows_only: Only invest idle cash or raise a withdrawal, and sell what must go.
         caps, members, sectors, actions, lots, securities, fx, bonds: The market's optional tables.
         currency: The index's, where the securities are quoted in several.
         **settings: Any key of the fund file, with a section as a dict: `costs={"commission_bps": 5}`.
+            `method` may also be a function from a `View` to weights, or an estimator in skfolio's manner.
 
     Raises:
         InputError: A table or a setting is at fault, or the fund's limits cannot all hold.
@@ -75,16 +78,17 @@ def fit(
     day = min(market.day_on_or_before(_day("date", date, market.dates[-1])), int(market.last_quoted[-1].max()))
     if day < 0:
         raise InputError(f"date is {date}, before the index starts on {market.dates[0]}. Choose a later one.")
+    own, settings = _own_method(settings)
     if holdings is None and cash is None:
         fund = _fund(fund_file, settings)
         ledger = Ledger(market, day, fund.starting_cash)
     else:
         ledger = _books(market, day, {} if holdings is None else holdings_from(holdings), cash or 0.0)
         fund = _fund(fund_file, settings | {"capital": ledger.today.nav})
-    opening = open_month(ledger, fund, ())
+    opening = open_month(ledger, fund, (), flows_only=flows_only, own_method=own)
     month = close_month(opening, decide(opening.problem))
     ledger.rebalance(month.decision.trades)
-    return Portfolio(result_of(ledger, fund, [month], findings_in(ledger, fund), kind="fit"), month)
+    return Portfolio(_credited(result_of(ledger, fund, [month], findings_in(ledger, fund), kind="fit"), own), month)
 
 
 def replay(
@@ -113,6 +117,7 @@ def replay(
         end: The last day replayed. By default the market's last.
         progress: Report progress on standard error.
     """
+    own, settings = _own_method(settings)
     fund = _fund(fund_file, settings)
     tables = {"caps": caps, "members": members, "sectors": sectors, "actions": actions, "lots": lots}
     tables |= {"securities": securities, "fx": fx, "bonds": bonds}
@@ -122,14 +127,32 @@ def replay(
     days, last = replaying.replay_days(market, fund, first_day, last_day)
     bar = Progress(len(days), 0)
     on_month = (lambda month, *_: bar.advance(str(month.decision.date))) if progress else None
-    result = replaying.replay(market, fund, first_day, last_day, on_month=on_month)
+    result = replaying.replay(market, fund, first_day, last_day, on_month=on_month, own_method=own)
     bar.erase()
     origin = provenance(fund, first_day, last_day, fingerprint_until(market, last))
-    return Replay(replace(result, summary=result.summary | origin))
+    return Replay(_credited(replace(result, summary=result.summary | origin), own))
+
+
+def _own_method(settings: dict[str, Any]) -> tuple[OwnMethod | None, dict[str, Any]]:
+    """Like `largest`, such a method hands the chain finished weights."""
+    if isinstance(method := settings.get("method", ""), str):
+        return None, settings
+    return adapted(method), settings | {"method": "largest"}
+
+
+def _credited(result: Result, own: OwnMethod | None) -> Result:
+    """So that neither a reader nor a later backfill takes the result for a built-in method's."""
+    if own is None:
+        return result
+    settings = result.summary["settings"] | {"method": f"own: {own.name}"}
+    return replace(result, summary=result.summary | {"settings": settings})
 
 
 def _fund(fund_file: FundFile | None, settings: Mapping[str, Any]) -> Fund:
-    overrides = {key: _plain(value) for key, value in dotted(settings).items()}
+    overrides: dict[str, object] = {}
+    for name, given in settings.items():  # a section's keys one by one, so that the file's others stay
+        inner = {f"{name}.{key}": value for key, value in given.items()} if isinstance(given, dict) else {name: given}
+        overrides |= {key: _plain(value) for key, value in inner.items()}
     if isinstance(fund_file, str | PathLike):
         return load_fund(fspath(fund_file), overrides)
     if fund_file is not None:
@@ -142,6 +165,8 @@ def _fund(fund_file: FundFile | None, settings: Mapping[str, Any]) -> Fund:
 
 def _plain(value: Any) -> object:
     """A loop over a numpy array gives numpy's numbers."""
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
@@ -154,6 +179,8 @@ def _day(name: str, given: Day | None, default: datetime.date) -> datetime.date:
 
 def _books(market: Market, day: int, shares: dict[str, int], cash: float) -> Ledger:
     held = {market.identify(ticker, day) or ticker: count for ticker, count in shares.items()}
+    if len(held) < len(shares):
+        raise InputError("holdings names one security twice, by a ticker and by another name. Give each one row.")
     if unpriced := [security for security in held if math.isnan(market.last_close(day, security))]:
         raise InputError(f"holdings names {some_of(unpriced)}, with no price by {market.dates[day]}. Add the prices.")
     if not isinstance(cash, Real) or not math.isfinite(cash):

@@ -88,8 +88,9 @@ def adapted(method: Any) -> OwnMethod:
 
 def _fitted(template: Any, view: View) -> Any:
     """Each month fits a fresh copy. In a pipeline, the last step has the weights, for the stocks that reached it."""
-    estimator = deepcopy(template)
-    last = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator
+    estimator = last = deepcopy(template)
+    if hasattr(estimator, "steps"):
+        last = estimator.set_output(transform="pandas").steps[-1][1]  # so that the tickers reach it
     if hasattr(last, "previous_weights") and view.held.any():
         last.previous_weights = view.held[view.held > 0].to_dict()
     estimator.fit(view.returns, view.index_returns)

@@ -78,8 +78,8 @@ class Portfolio(_Answer):
 
     Attributes:
         date: The trading day at whose close it was decided.
-        holdings: ticker, shares, price, value and weight after the orders, largest first.
-        orders: ticker, side, shares, price and value, sales first.
+        holdings: ticker, shares, price, value and weight after the orders, largest first, in the index's currency.
+        orders: ticker, side, shares, price and value, sales first, each in the security's own currency.
         cash: What is left after the orders and their costs.
         predicted_tracking_error: A fraction a year.
     """
