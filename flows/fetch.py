@@ -17,13 +17,15 @@ from indexfund.tasks.fetch import download, store
 from indexfund.tasks.ingest import check
 from indexfund.wording import storable
 
+NOTHING_NEW = "Nothing is new."
+
 
 @flow(name="fetch")
 def fetch(
     home: str | None = None, sources: tuple[str, ...] = (), since: date | None = None, allow_gaps: bool = False
 ) -> list[str]:
     """Download what is new at these sources, by default all, and store it, all or nothing. Returns what was done."""
-    return _fetched(Fetch.of(Home.open(home), sources, since, allow_gaps))
+    return _fetched(Fetch.of(Home.open(home), sources, since, allow_gaps), unattended=False)
 
 
 @flow(name="scheduled fetch", on_completion=[alert], on_failure=[alert], on_crashed=[alert_crash("fetch")])
@@ -38,16 +40,16 @@ def scheduled_fetch(home: str) -> State[Any]:
         return Completed(name="Skipped", message="The home has no sources.toml.")
     with supervised(place, "fetch"):
         try:
-            outcome = _fetched(Fetch.of(place))[-1]
+            outcome = _fetched(Fetch.of(place), unattended=True)[-1]
         except (InputError, UnavailableError) as error:  # the source's own record tells status
             return Failed(message=storable(str(error)))
     name_run(f"fetch: {outcome}")
-    return Completed(message=outcome)
+    return Completed(name="Skipped" if outcome is NOTHING_NEW else "Completed", message=outcome)
 
 
-def _fetched(work: Fetch) -> list[str]:
+def _fetched(work: Fetch, *, unattended: bool) -> list[str]:
     with work.alone():
         for source in work.sources:
             download.with_options(name=f"download {storable(source.name)}")(quoted(work), quoted(source))
-        stored = store(quoted(work))
-    return work.lines() + (check(work.home, quoted(stored)).lines() if stored else ["Nothing is new."])
+        stored = store(quoted(work), unattended)
+    return work.lines() + (check(work.home, quoted(stored)).lines() if stored else [NOTHING_NEW])

@@ -19,8 +19,8 @@ def download(fetch: Fetch, source: Source) -> None:
 
 
 @task(cache_policy=NO_CACHE)
-def store(fetch: Fetch) -> Stored | None:
-    if stored := fetch.store():
+def store(fetch: Fetch, unattended: bool) -> Stored | None:
+    if stored := fetch.store(unattended=unattended):
         get_run_logger().info("%s", storable("\n".join(stored.report.lines())))
         publish(
             "fetch", f"Fetch: {stored.report.outcome()}", as_typed("\n".join(fetch.lines() + stored.report.lines()))

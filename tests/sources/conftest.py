@@ -42,12 +42,12 @@ class Fetcher:
         settings = "".join(f"{key} = {value}\n" for key, value in quick.items() if key not in text)
         sources_file(self.home).write_text(text.replace("type = ", f"{settings}type = "))
 
-    def __call__(self, *names, **choices):
+    def __call__(self, *names, unattended=False, **choices):
         fetch = Fetch.of(self.home, names, **choices)
         with fetch.alone():
             for source in fetch.sources:
                 fetch.download(source)
-            stored = fetch.store()
+            stored = fetch.store(unattended=unattended)
         return "\n".join(fetch.lines() + (stored.report.lines() if stored else []))
 
     @property

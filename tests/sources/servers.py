@@ -112,7 +112,9 @@ class YahooSite(Site):
         if symbol in self.empty or not days:
             return {"meta": meta, "indicators": {"quote": [{}], "adjclose": [{}]}}
         adjusted = [float(np.float32(closes[day] / later(day))) for day in days]
-        quote = dict.fromkeys(("open", "high", "low", "close"), adjusted) | {"volume": [1000 * later(d) for d in days]}
+        quote = dict.fromkeys(("open", "high", "low", "close"), adjusted) | {
+            "volume": [round(300 * later(d)) for d in days]
+        }
         paid = self.dividends.get(symbol, {}).items()
         events = {
             "splits": dated((day, {"numerator": new, "denominator": old}) for day, (new, old) in splits.items()),

@@ -31,6 +31,9 @@ def test_prices_volumes_and_dividends_are_stored_as_quoted_and_a_later_split_cha
 
     assert yahoo.asked()["BRK-B"] == DAYS[8] - timedelta(7)
     assert [close for _, close in fetch.rows("prices", "date", "close")] == [164.66] * 3 + [23.53] * 6 + [70.6]
+    assert set(fetch.rows("prices", "volume")) == {(300,)}
+    assert fetch.rows("prices", "open") == fetch.rows("prices", "close")
+    assert fetch.rows("securities", "ticker", "currency") == [("BRK.B", "USD")]
     assert set(fetch.rows("index", "level")) == {(12345.67,)}
     assert fetch.rows("actions", "date", "ticker", "action", "value") == [
         (DAYS[1], "BRK.B", "dividend", 0.82),

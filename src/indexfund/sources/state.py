@@ -26,7 +26,6 @@ class Failing(BaseModel):
 class State(BaseModel):
     fingerprint: str = ""
     marks: dict[str, str] = {}
-    fetched: datetime | None = None
     failing: Failing | None = None
 
 

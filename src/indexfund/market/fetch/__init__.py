@@ -4,17 +4,18 @@ import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from indexfund.market.checks.deliveries import record_delivery
 from indexfund.market.faults import LOCATION, printable
 from indexfund.market.fetch.news import latest_rows, unseen
 from indexfund.market.ingest import Stored, store_batch
 from indexfund.market.ingest.batch import Batch, Readings, read_files, validated_batch
-from indexfund.market.store import concatenated, latest_version, read_parts
-from indexfund.reading import ReadOptions
+from indexfund.market.store import concatenated, latest_version, read_parts, writing
+from indexfund.reading import Reading, ReadOptions
 from indexfund.reading.options import checked_options
 from indexfund.schemas.errors import IndexFundError, InputError, StorageError
 from indexfund.schemas.tables import TABLES
@@ -37,6 +38,7 @@ class Delivery:
     download: Download
     rows: dict[str, pl.DataFrame] = field(default_factory=dict)  # all that came, by table
     news: Readings = field(default_factory=list)
+    implied: Readings = field(default_factory=list)  # by the news, such as each stock's currency
 
     def line(self) -> str:
         news = ", ".join(f"{counted(one.frame.height, 'row')} of {one.kind}" for _, one in self.news)
@@ -96,19 +98,24 @@ class Fetch:
         self.deliveries.append(delivery)
         return delivery
 
-    def store(self) -> Stored | None:
-        """None if there is no news. The marks move only after the store has, so a kill costs a download at most."""
+    def store(self, *, unattended: bool = False) -> Stored | None:
+        """None if there is no news. The marks move only after the store has, so a kill costs a download at most.
+
+        Nobody reads the warnings of an unattended fetch, so it refuses what would change much of the index.
+        """
         stored, bearers = None, [delivery for delivery in self.deliveries if delivery.news]
         if bearers:
             batch = self._batch(bearers)
             replaced = {one.kind for bearer in bearers if bearer.source.replace for _, one in bearer.news}
             with self._blaming([bearer.source for bearer in bearers]):
-                stored = store_batch(self.home, batch, replaced, (), self.allow_gaps)
+                stored = store_batch(self.home, batch, replaced, (), self.allow_gaps, cautious=unattended)
+        with writing(self.home) as version:  # a table with nothing new in it has arrived all the same
+            record_delivery(self.home, {table: None for source in self.sources for table in source.tables}, version)
         for delivery in self.deliveries:
             source = delivery.source
             for table, rows in delivery.rows.items():
                 write_file(_last_time(self.home, source, table), parquet_bytes(rows.drop(LOCATION)))
-            state = State(fingerprint=source.fingerprint, marks=delivery.download.marks, fetched=datetime.now(UTC))
+            state = State(fingerprint=source.fingerprint, marks=delivery.download.marks)
             save_state(self.home, source, state)
         return stored
 
@@ -119,16 +126,31 @@ class Fetch:
     def _read(self, delivery: Delivery, table: str, *, compare: bool) -> None:
         source, download = delivery.source, delivery.download
         path = download.paths.get(table, download.folder)
-        reading = read_files({table: [path]}, _reading_options(self.home, source))[0][1]
-        reading = latest_rows(reading, download.folder)
+        (_, reading), *implied = read_files({table: [path]}, _reading_options(self.home, source), self.home)
+        is_list = reading.listed_on is not None
+        if not is_list:
+            reading = latest_rows(reading, download.folder)
         delivery.rows[table] = reading.frame
         # What adjusted closes include is told from the rows around them.
-        whole = source.replace or bool(reading.adjusted_for)
+        whole = source.replace or is_list or bool(reading.adjusted_for)
         news = unseen(reading, _last_time(self.home, source, table), whole=whole) if compare else reading
         if news and news.frame.height:
             notes, warnings = (tuple(map(self.secrets.hidden, texts)) for texts in (news.notes, news.warnings))
             news = replace(news, notes=notes, warnings=warnings)
-            delivery.news.append((download.folder.parent, news))
+            delivery.news.append((download.folder.parent, self._backdated(news)))
+            delivery.implied += implied
+
+    def _backdated(self, members: Reading) -> Reading:
+        """The first list of members stands in for the past, or no month-end before it could be decided."""
+        if (listed_on := members.listed_on) is None or self._stored_members() is not None:
+            return members
+        first = min(listed_on, *(source.first_day for source in load_sources(self.home)))
+        warning = (
+            f"The members of {listed_on} are taken to have been members since {first}. That flatters a backfill: "
+            "it holds the stocks that went on to do well, and none that failed."
+        )
+        frame = members.frame.with_columns(pl.col("start").replace(listed_on, first))
+        return replace(members, frame=frame, listed_on=first, warnings=(*members.warnings, warning))
 
     def _stored_members(self) -> pl.DataFrame | None:
         version = latest_version(self.home)
@@ -147,11 +169,11 @@ class Fetch:
 
     def _batch(self, bearers: Sequence[Delivery]) -> Batch:
         try:
-            return validated_batch([reading for bearer in bearers for reading in bearer.news])
+            return validated_batch([reading for bearer in bearers for reading in bearer.news + bearer.implied])
         except InputError as refusal:
             for bearer in bearers:  # find whose rows they are
                 with self._blaming([bearer.source]):
-                    validated_batch(bearer.news)
+                    validated_batch(bearer.news + bearer.implied)
             with self._blaming([bearer.source for bearer in bearers]):
                 raise refusal from None
 
