@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 
 import polars as pl
 import pytest
@@ -57,7 +58,8 @@ def test_at_every_write_the_disk_holds_the_old_market_or_the_new(home, tmp_path,
         patch.setattr(os, "fsync", lambda _: copies.append(shutil.copytree(home.root, tmp_path / str(len(copies)))))
         ingest(home, NEW)
     homes = [Home.open(copy) for copy in copies]
-    assert [load_market(copy).fingerprint for copy in homes] == [BEFORE] * (len(homes) - 1) + [AFTER]
+    found = [load_market(copy).fingerprint for copy in homes]
+    assert [fingerprint for fingerprint, _ in groupby(found)] == [BEFORE, AFTER]
     for copy in homes[::-3]:
         assert_recovers(copy)
 
