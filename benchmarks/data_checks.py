@@ -3,21 +3,35 @@
 python benchmarks/data_checks.py DATA_DIR [--trials 200]
 
 DATA_DIR holds the folders sp500, taiwan50, nifty50, stoxx600 and gilts, each with tidy Parquet tables.
-With --live, it also runs a live fund of 15 stocks on nifty50 day by day, and lists what needed a person.
+It also runs a live fund of 15 stocks on nifty50, and lists what stopped it and what `status` would have raised.
 """
 
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
-from indexfund.market.checks import check_market
+from indexfund.fund.live import LiveFund
+from indexfund.fund.month import close_month
+from indexfund.fund.safeguards import require_trusted_prices, suspects_among
+from indexfund.market.calendar import month_ends
+from indexfund.market.checks import accept, check_market
 from indexfund.market.checks.moves import LEAD_IN
+from indexfund.market.checks.quotes import missing_quotes
 from indexfund.market.panel import Market
+from indexfund.monitoring.concerns import holdings, prices
+from indexfund.monitoring.dry_run import require_sound_inputs
+from indexfund.portfolio.chain import decide
+from indexfund.schemas.errors import InputError
+from indexfund.schemas.fund import Fund
 from indexfund.schemas.tables import TABLES
+from indexfund.storage.home import Home
 from indexfund.wording import counted
 
 # The faults that the data's notes record: unadjusted spin-offs and distributions, and bad ticks.
@@ -157,6 +171,41 @@ def inverted_rates(market: Market) -> None:
         print(f"{code} upside down: named on {named} of {len(days)} days")
 
 
+def live_fund(market: Market, start: date, **settings: object) -> None:
+    """Whatever stops a month is accepted, as a person would who found the prices right."""
+    fund = Fund.model_validate({"name": "live", "capital": 1e9, "solver": "highs"} | settings)
+    ends = [day for day in month_ends(market.dates)[:-1] if market.dates[day] >= start]
+    stops, raised = 0, {}
+    with TemporaryDirectory() as folder:
+        live = LiveFund.open(Home.open(folder), fund)
+        for day, following in pairwise([*ends, len(market.dates)]):
+            books = live.books(market, day)
+            month = close_month(opening := live.opening(books), decide(opening.problem))
+            try:
+                require_trusted_prices(month, require_sound_inputs(live, books.ledger, unattended=True), market)
+            except InputError as error:
+                stops += 1
+                print(f"  {error}")
+                accept(
+                    live.home,
+                    market,
+                    [*check_market(market, day - fund.window, day), *missing_quotes(market, day).values()],
+                )
+            live.book_rebalance(month, None)
+            books = live.books(market, day)
+            for later in range(day + 1, min(following + 1, len(market.dates))):
+                books.advance_to(later)
+                found = suspects_among(check_market(market, later, later), books.ledger.shares)
+                raised |= {("suspect_price", str(one.date)): one.message for one in found}
+                concerns = [*prices.unquoted_holdings(live, books.ledger), *prices.beyond_forecast(live, books.ledger)]
+                if later < following:
+                    concerns += [*holdings.idle_cash(live, books.ledger), *holdings.left_index(live, books)]
+                raised |= {(one.kind, one.instance): one.cause for one in concerns}
+    print(f"A live fund was stopped at {stops} of {counted(len(ends), 'month-end')}. Raised between them:")
+    for (kind, _), cause in raised.items():
+        print(f"  {kind}: {cause}")
+
+
 def tables_in(folder: Path) -> dict[str, pl.DataFrame]:
     return {file.stem: pl.read_parquet(file) for file in folder.glob("*.parquet") if file.stem in TABLES}
 
@@ -172,6 +221,7 @@ def main() -> None:
         false_alarms(name, market, args.data / name, args.every)
     unrecorded_splits(markets["nifty50"])
     inverted_rates(markets["stoxx600"])
+    live_fund(markets["nifty50"], date(2020, 1, 15), max_stocks=15)
     del markets["gilts"]  # bonds do not split
     print(f"\nSeeded faults named, of {args.trials} each: {SEEN_AFTER} days later / on the day itself")
     print(f"{'':38}" + "".join(f"{name:>14}" for name in markets))

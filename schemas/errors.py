@@ -24,6 +24,8 @@ class SuspectPriceError(InputError):
 class OpenOrdersError(InputError):
     """A live rebalance must wait for the broker's fills of the one before."""
 
+    waits_on = ("orders_open",)
+
 
 class StorageError(IndexFundError):
     """A stored file is damaged, or could not be written."""

@@ -1,4 +1,5 @@
 import json
+import resource
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -11,14 +12,17 @@ from indexfund.cli.main import main
 from indexfund.fund.export import live_result
 from indexfund.fund.live import LiveFund
 from indexfund.market.store import load_market
+from indexfund.monitoring.display import as_table
 from indexfund.monitoring.figures import stale_on
-from indexfund.monitoring.health import check_health
+from indexfund.monitoring.health import Disk, check_health
 from indexfund.monitoring.plan import Plan, save_plan
 from indexfund.monitoring.problems import find_problems
 from indexfund.monitoring.runs import recorded
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund_file import load_fund
 from indexfund.solvers.licence import Licence
+from indexfund.sources.config import load_sources, sources_file
+from indexfund.sources.state import record_failure
 from tests.operations import DECEMBER, FEBRUARY, JANUARY, MARCH, book, store, write_fund
 
 
@@ -195,3 +199,46 @@ def test_the_runbook_covers_every_kind_of_problem(request):
 
     runbook = (request.config.rootpath / "docs" / "runbook.md").read_text()
     assert [kind for kind in KINDS if f"\n## {kind}\n" not in runbook] == []
+
+
+@pytest.mark.parametrize(("solver", "probes"), [("highs", 0), ("auto", 1)])
+def test_gurobi_is_started_only_for_a_fund_that_may_use_it(home, monkeypatch, solver, probes):
+    calls = []
+    monkeypatch.setattr("indexfund.monitoring.health.gurobi_licence", lambda: calls.append(1))
+    served(home, JANUARY, extra=f'solver = "{solver}"')
+    assert ("Gurobi" in as_table(check_health(home), []), len(calls)) == (bool(probes), probes)
+
+
+def test_a_fund_outside_its_calendars_range_gets_a_note_and_no_problem(home):
+    served(home, JANUARY, [JANUARY], extra='calendar = "XSAU"', stale_after=None)  # which starts in 2021
+    health = check_health(home, now=at(JANUARY))
+    assert find_problems(health) == []
+    assert "The calendar XSAU starts on" in as_table(health, [])
+
+
+def test_a_disk_that_is_low_and_then_full_is_one_problem(home):
+    served(home, JANUARY, [JANUARY], extra="", stale_after=None)
+    health, keys = check_health(home, now=at(JANUARY)), []
+    for free, total in ((40e9, 1e12), (1e9, 10e9), (4e9, 100e9), (150e6, 1e9)):
+        health.disk = Disk(int(free), int(total), None)
+        keys.append([problem.key for problem in find_problems(health)])
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limit[1]))
+    try:
+        (full,) = find_problems(check_health(home, now=at(JANUARY)))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limit)
+    assert (full.kind, full.title) == ("disk_full", "the disk is full")
+    assert keys == [[], [], [full.key], [full.key]]
+
+
+def test_a_source_that_stays_down_is_one_problem(home):
+    served(home, JANUARY, [JANUARY], extra="", stale_after=None)
+    sources_file(home).write_text('[vendor]\ntype = "files"\npath = "drop/*.csv"\ntables = ["prices"]\n')
+    keys = []
+    for attempt in range(4):
+        record_failure(home, load_sources(home)[0], f"No answer to attempt {attempt}.", is_final=False)
+        keys.append([problem.key for problem in find_problems(check_health(home, now=at(JANUARY)))])
+    assert keys[:2] == [[], []]
+    assert keys[2] == keys[3]
+    assert kinds(home, at(JANUARY)) == ["source_down"]

@@ -63,7 +63,7 @@ def require_delivery(live: LiveFund, market: Market, day: int, *, unattended: bo
 
 
 def require_prices(market: Market, day: int) -> None:
-    """Most of the index, by weight or by count, must be quoted on the day. No acceptance lifts this."""
+    """Half of the index, by weight or by count, must be quoted on the day. No acceptance lifts this."""
     weights = index_weights(market, day)
     columns = [column for gap in missing_quotes(market, day) if weights[column := market.columns[gap]]]
     is_most = weights[columns].sum() > 0.5 and 2 * len(columns) > np.count_nonzero(weights)
@@ -98,7 +98,7 @@ def held_securities(home: Home, market: Market) -> set[str]:
 
 
 def require_sound_books(home: Home, live: LiveFund, ledger: Ledger) -> None:
-    if short := sorted(ticker for ticker, count in ledger.shares.items() if count < 0):
+    if short := sorted(ledger.market.ticker(held, ledger.day) for held, count in ledger.shares.items() if count < 0):
         raise InputError(
             f"Fund {live.settings.name} sold more of {some_of(short)} than it held, given the actions now stored. "
             "Correct the actions, or book the custodian's holdings with `indexfund reconcile --apply`."
@@ -106,9 +106,10 @@ def require_sound_books(home: Home, live: LiveFund, ledger: Ledger) -> None:
     last = live.last_traded
     if last is None or last.data_version is None or last.data_version == ledger.market.version:
         return
+    held = [ledger.market.names.ticker(security, last.date) for security in ledger.shares]
     restated = (
         changed_prices(home, last.data_version)
-        .filter(pl.col("ticker").cast(pl.String).is_in(list(ledger.shares)), pl.col("date") <= last.date)
+        .filter(pl.col("ticker").cast(pl.String).is_in(held), pl.col("date") <= last.date)
         .filter((pl.col("new") / pl.col("old")).log().abs() > RESTATED_CHANGE)
         .group_by("ticker")
         .agg(pl.len(), pl.col("date").max())

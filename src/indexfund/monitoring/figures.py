@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
+from indexfund.fund.books.blotter import Books, Order
 from indexfund.fund.evaluation import outcome
 from indexfund.fund.live import LiveFund
 from indexfund.market.calendar import RECENT_DATES, calendar_notes
@@ -84,6 +85,12 @@ def stale_on(last: date, stale_after: int, calendar: str | None = None, frequenc
     return date.fromisoformat(str(np.busday_offset(last, stale_after + 1, roll="backward"))) + timedelta(1)
 
 
+def _still_open(live: LiveFund, market: Market, books: Books) -> list[Order]:
+    """A broker's fills may be booked before their day's prices."""
+    is_ahead = any(entry.kind == "fills" and entry.date > books.ledger.today.date for entry in live.in_force)
+    return (live.books_ahead(market) if is_ahead and books.open_orders else books).open_orders
+
+
 def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> FundFigures:
     fund, end, recent = live.settings, data_end(version) or market.dates[-1], market.dates[-RECENT_DATES:]
     frequency = periods_per_year(recent[0], recent[-1], len(recent))
@@ -94,19 +101,21 @@ def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> F
         stale_on=None if plan.stale_after is None else stale_on(end, plan.stale_after, fund.calendar, frequency),
         notes=calendar_notes(fund.calendar, end),
     )
-    if not live.rebalances:
+    if live.start is None:
         return figures
-    last, decision = live.rebalances[-1], live.decisions[-1]
+    if live.rebalances:
+        last, decision = live.rebalances[-1], live.decisions[-1]
+        figures.last_rebalance, figures.booked_late = last.date, last.details["late"]
+        figures.orders, figures.limits_broken = live.orders_path(last.date), list(decision.breaches)
+        figures.predicted_tracking_error = decision.predicted_tracking_error
     day = valuation_day(live, market, version)
     books = live.books(market, day)
-    ledger, days = books.ledger, books.ledger.days[-TRACKING_RETURNS - 1 :]
+    ledger = books.ledger
+    days = [day for day in ledger.days[-TRACKING_RETURNS - 1 :] if day.invested]
     is_halted = np.isnan(market.closes[day]) & ~market.on_holiday[day]
     held = [ticker for ticker, shares in ledger.shares.items() if shares]
     return figures.model_copy(
         update={
-            "last_rebalance": last.date,
-            "booked_late": last.details["late"],
-            "orders": live.orders_path(last.date),
             "as_of": market.dates[day],
             "value": ledger.today.nav,
             "cash": ledger.cash,
@@ -114,8 +123,7 @@ def _work_out(live: LiveFund, market: Market, version: Version, plan: Plan) -> F
             "stocks": len(held),
             "frozen": sorted(market.ticker(one, day) for one in held if is_halted[market.columns[one]]),
             "tracking_error": outcome(days).tracking_error if len(days) > FEWEST_RETURNS else None,
-            "tracking_returns": len(days) - 1,
-            "predicted_tracking_error": decision.predicted_tracking_error,
-            "limits_broken": list(decision.breaches),
+            "tracking_returns": max(len(days) - 1, 0),
+            "open_orders": len(_still_open(live, market, books)),
         }
     )

@@ -90,7 +90,9 @@ def check_health(
     with _noting(health):
         health.waiting, health.set_aside = arrivals(home), files_set_aside(home)
     with _noting(health):
-        health.version, health.deliveries = latest_version(home), deliveries(home)
+        health.version = latest_version(home)
+    with _noting(health):
+        health.deliveries = deliveries(home)
     with _noting(health):
         health.dismissed = (load(Dismissed.path(home), Dismissed) or Dismissed()).keys
     with _noting(health):

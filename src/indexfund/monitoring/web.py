@@ -1,12 +1,15 @@
 """What the service answers on its own port. Everything here only reads."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from indexfund.fund.live import LiveFund
 from indexfund.monitoring.display.metrics import as_prometheus
 from indexfund.monitoring.display.page import funds_page
 from indexfund.monitoring.health import check_health
 from indexfund.monitoring.problems import find_problems
+from indexfund.schemas.errors import IndexFundError
 from indexfund.storage.home import Home
 from indexfund.wording import storable
 
@@ -41,6 +44,13 @@ def _fund_file(home: Home, path: str) -> Reply | None:
     for folder in home.funds.glob("*/"):
         files[f"/funds/{folder.name}/report.html"] = folder / "report.html", HTML
         if path == f"/funds/{folder.name}/orders.csv":
-            files[path] = max(folder.glob("orders/[0-9]*.csv"), default=None), CSV
+            files[path] = _latest_orders(folder), CSV
     file, content_type = files.get(path, (None, TEXT))
     return Reply(200, content_type, file.read_bytes()) if file and file.is_file() else None
+
+
+def _latest_orders(folder: Path) -> Path | None:
+    with suppress(IndexFundError):  # the page says what is wrong with the fund
+        if (live := LiveFund.at(folder)) and live.rebalances:
+            return live.orders_path(live.rebalances[-1].date)
+    return None

@@ -1,6 +1,7 @@
 """When each table last arrived. A delivery with nothing new in it makes no version of the store, and still counts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ import polars as pl
 
 from indexfund.market.panel import Market
 from indexfund.market.store.versions import Version
+from indexfund.schemas.errors import StorageError
 from indexfund.storage.atomic import write_file
 from indexfund.storage.home import Home
 from indexfund.storage.records import encode_record, read_record
@@ -26,7 +28,9 @@ class Delivery:
 def record_delivery(home: Home, kinds: Mapping[str, object], version: Version | None) -> None:
     """Call it while holding the store's lock."""
     arrived = Delivery(datetime.now(UTC).replace(microsecond=0), version.last_price_date if version else None)
-    known = deliveries(home)
+    known = {}
+    with suppress(StorageError):  # a damaged record is started afresh, which can only hold a month
+        known = deliveries(home)
     tables = {kind: asdict(delivery) for kind, delivery in (known | dict.fromkeys(kinds, arrived)).items()}
     write_file(deliveries_file(home), encode_record({"tables": tables}))
 

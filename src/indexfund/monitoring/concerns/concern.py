@@ -22,3 +22,7 @@ class Concern(BaseModel):
     title: str
     cause: str
     remedy: str
+
+
+class Concerns(BaseModel):
+    found: list[Concern]

@@ -10,7 +10,6 @@ from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.live import LiveFund
 from indexfund.fund.safeguards import CORRECT_OR_ACCEPT, MOST_UNQUOTED, fund_weights, suspects_among, unaccepted_gaps
 from indexfund.market.checks import check_market, unaccepted
-from indexfund.market.checks.quotes import missing_quotes
 from indexfund.market.history import adjusted_history
 from indexfund.market.panel import Market, periods_per_year
 from indexfund.monitoring.concerns.concern import Concern
@@ -19,6 +18,7 @@ from indexfund.wording import percent
 RECENT_ROWS = 21
 DEVIATIONS = 8  # of the forecast for one day; daily differences have fat tails
 LEAST_GAP = 0.005
+SETTLED = 0.25  # of the fund, traded in a day
 AFTERMATH_ROWS = 3  # a wrong close moves the fund again when the price comes back
 
 
@@ -52,17 +52,25 @@ def unquoted_holdings(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
 
 
 def beyond_forecast(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
-    """A day of the last month on which the fund left the index far behind, unless a suspect price accounts for it."""
+    """A day of the last month on which fund and index parted, unless a suspect or missing price accounts for it."""
     market, days, decisions = ledger.market, ledger.days[-RECENT_ROWS - AFTERMATH_ROWS - 1 :], live.decisions
     first = ledger.day - len(days) + 1
     known = suspects_among(check_market(market, first, ledger.day), ledger.shares)
-    known += [gap for gap in missing_quotes(market, ledger.day).values() if gap.bears_on(ledger.shares)]
+    weights = fund_weights(ledger)
+    unquoted = np.isnan(market.closes[:, [market.columns[held] for held in weights]]) @ np.array([*weights.values()])
     raised = [market.day_on_or_before(finding.date) for finding in known]
     periods = periods_per_year(market.dates[0], market.dates[-1], len(market.dates))
     for row, (before, day) in enumerate(pairwise(days), start=first + 1):
         forecasts = [decision.predicted_tracking_error for decision in decisions if decision.date < day.date]
         fund, index = (day.nav - day.flow) / before.nav - 1, day.index / before.index - 1
-        if not forecasts or abs(fund - index) < max(DEVIATIONS * forecasts[-1] / sqrt(periods), LEAST_GAP):
+        # No forecast covers cash, a day's heavy trading, a correction to the books, or dividends that the index lacks.
+        apart = day.adjustment + day.dividends * (live.settings.index_kind == "price") - before.cash * index
+        gap = fund - index - apart / before.nav
+        is_settled = sum(abs(trade.value) for trade in day.trades) < SETTLED * day.nav
+        is_priced = unquoted[row - 1 : row + 1].max() <= MOST_UNQUOTED
+        if not (forecasts and is_settled and is_priced) or abs(gap) < max(
+            DEVIATIONS * forecasts[-1] / sqrt(periods), LEAST_GAP
+        ):
             continue
         is_new = not any(0 <= row - earlier <= AFTERMATH_ROWS for earlier in raised)
         raised.append(row)

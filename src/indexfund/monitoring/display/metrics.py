@@ -46,10 +46,8 @@ def _metrics(health: Health, problems: Sequence[Problem]) -> Iterator[tuple[str,
     yield from ((name, meaning, [({}, value)]) for name, meaning, value in of_home)
     counts: list[Sample] = [({"kind": kind}, sum(problem.kind == kind for problem in problems)) for kind in KINDS]
     yield "problems", "Problems of each kind.", counts
-    ages: list[Sample] = [
-        ({"table": kind}, (health.now - last.time).total_seconds() / 86_400) for kind, last in health.deliveries.items()
-    ]
-    yield "table_age_days", "Days since each table last arrived.", ages
+    arrivals: list[Sample] = [({"table": kind}, last.time) for kind, last in health.deliveries.items()]
+    yield "table_arrival_timestamp_seconds", "When each table last arrived.", arrivals
     of_fund = [
         ("last_rebalance_timestamp_seconds", "The day of the last rebalance.", "last_rebalance"),
         ("next_rebalance_timestamp_seconds", "The close of the next rebalance's day.", "next_close"),

@@ -56,9 +56,10 @@ def _fund_rows(fund: FundFigures) -> Iterator[tuple[str, str]]:
     yield "Last rebalance", f"{fund.last_rebalance}{late}" if fund.last_rebalance else "none yet"
     yield "Next rebalance", str(fund.next_rebalance.day) if fund.next_rebalance else "once there is data"
     yield from (("Calendar", note) for note in fund.notes)
-    if fund.last_rebalance is None:
+    if fund.value is None:
         return
-    yield "Orders", str(fund.orders) + f"; {fund.open_orders:,} still open" * (fund.open_orders > 0)
+    if fund.orders:
+        yield "Orders", str(fund.orders) + f"; {fund.open_orders:,} still open" * (fund.open_orders > 0)
     yield "Value", f"{fund.value:,.2f} on {fund.as_of}, in {counted(fund.stocks, 'stock')}"
     owed = f"; withdrawals of {fund.withdrawals_waiting:,.2f} wait" if fund.withdrawals_waiting else ""
     yield "Cash", f"{fund.cash:,.2f}{owed}"

@@ -2,15 +2,15 @@
 
 import polars as pl
 
-from indexfund.fund.decision import STALE_SALE
 from indexfund.fund.results import Result
+from indexfund.market.currencies import MAIN_UNITS
 from indexfund.report.blocks import Flag, Section, Table
 from indexfund.report.formats import day
 from indexfund.report.sections.holdings import latest
 from indexfund.wording import counted
 
 MOST_LISTED = 100
-IS_STALE_SALE = (pl.col("kind") == "note") & pl.col("message").str.contains(STALE_SALE, literal=True)
+IS_STALE_SALE = (pl.col("kind") == "note") & pl.col("ticker").is_not_null()
 
 
 def flags(result: Result) -> list[Flag]:
@@ -65,8 +65,8 @@ def _of_kind(result: Result, kind: str) -> pl.DataFrame:
 
 
 def _touching_fund(result: Result, notes: pl.DataFrame) -> pl.DataFrame:
-    """Those on the whole market, or on a stock that the fund held coming into that day or bought on it."""
-    rebalances = result.rebalances.select(rebalanced="date").sort("rebalanced")
+    """Those on the whole market or a currency, or on a stock that the fund held before that day or bought on it."""
+    rebalances = result.holdings.select(rebalanced="date").unique().sort("rebalanced")
     dated = notes.sort("date", maintain_order=True)
     for name, same_day in (("before", False), ("after", True)):
         dated = dated.join_asof(
@@ -78,7 +78,9 @@ def _touching_fund(result: Result, notes: pl.DataFrame) -> pl.DataFrame:
             maintain_order="left",
         )
     held = pl.coalesce("shares_before", "shares_after").is_not_null()
-    return dated.filter(held | pl.col("ticker").is_null()).select(notes.columns)
+    currencies = result.candidates.get_column("currency", default=pl.Series(dtype=pl.String)).drop_nulls().unique()
+    is_rate = pl.col("ticker").is_in([name for code in currencies for name in (code, MAIN_UNITS.get(code, code))])
+    return dated.filter(held | is_rate | pl.col("ticker").is_null()).select(notes.columns)
 
 
 def _listed(title: str, notes: pl.DataFrame) -> Table:
