@@ -1,4 +1,4 @@
-"""Ingest whatever has been dropped in the home's inbox."""
+"""Take in whatever has been dropped in the home's inbox."""
 
 from typing import Any
 
@@ -10,13 +10,13 @@ from indexfund.monitoring.runs import cure
 from indexfund.orchestration.current_run import name_run, quoted
 from indexfund.orchestration.supervision import alert, alert_crash, sole_run, supervised
 from indexfund.storage.home import Home
-from indexfund.tasks.inbox import file_away, recognise, store
+from indexfund.tasks.inbox import book_and_compare, file_away, recognise, store
 from indexfund.wording import counted, some_of, storable
 
 
 @flow(name="inbox", on_completion=[alert], on_failure=[alert], on_crashed=[alert_crash("inbox")])
 def inbox(home: str, settle_seconds: float = SETTLE_SECONDS) -> State[Any]:
-    """Store the files in the inbox. Good ones are archived; a bad one is set aside and blocks no other.
+    """Store market files, book fills and compare statements. A bad file is set aside and blocks no other.
 
     Args:
         home: The folder that holds the market and the funds.
@@ -36,8 +36,9 @@ def inbox(home: str, settle_seconds: float = SETTLE_SECONDS) -> State[Any]:
                 return Completed(name="Skipped", message="No file is ready.")
             name_run(storable(f"inbox: {some_of([file.name for file in files], 3)}"))
 
-            intake = recognise(quoted(files))
+            intake = recognise(quoted(files), place)
             intake = store(place, intake)
+            intake = book_and_compare(place, intake) if intake.funds else intake
             reasons = file_away(place, intake)
             if intake.reports:  # a file that failed by hand may well come back by the inbox
                 cure(place, "ingest", None)

@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from indexfund.monitoring.files import load, monitoring_folder, save
-from indexfund.reading import KINDS, OPTIONS_FILE
+from indexfund.reading import OPTIONS_FILE
 from indexfund.storage.atomic import explained, make_folder, write_file
 from indexfund.storage.home import Home
 from indexfund.storage.records import checksum
@@ -51,6 +51,10 @@ class Contents(BaseModel):
     kind: str | None = None
     fund: str | None = None
     first_date: date | None = None
+    last_date: date | None = None
+
+    def is_all_after(self, other: "Contents") -> bool:
+        return bool(self.first_date and other.last_date and self.first_date > other.last_date)
 
 
 def arrivals(home: Home) -> list[Arrival]:
@@ -77,17 +81,16 @@ def new_batch() -> str:
     return f"{datetime.now(UTC):%Y-%m-%dT%H%M%S.%f}"[:-3]
 
 
-def archive(home: Home, arrival: Arrival, batch: str) -> None:
-    """A good file also settles any bad one that had its name."""
-    folder, _, bare_name = arrival.name.partition("/")
+def archive(home: Home, arrival: Arrival, batch: str, contents: Contents | None = None) -> None:
+    """A good file also settles any bad one that had its name, be it in a folder now that says what it is."""
     # Before the move, because a month goes ahead the moment that the inbox is empty.
-    for name in [arrival.name, bare_name] if folder.lower() in KINDS else [arrival.name]:
-        _supersede(home, name)
+    for name in (arrival.name, arrival.path.name):
+        _supersede(home, name, contents or Contents(), any_kind=name == arrival.name)
     _move(arrival.path, home.root / "archive" / batch / arrival.name)
 
 
 def set_aside(home: Home, arrival: Arrival, batch: str, reason: str, contents: Contents | None = None) -> Path:
-    _supersede(home, arrival.name)
+    _supersede(home, arrival.name, contents or Contents())
     path = rejected_folder(home) / batch / arrival.name
     save(_contents_path(home, batch, arrival.name), contents or Contents())
     write_file(_reason_path(path), f"{reason}\n".encode(errors="backslashreplace"))
@@ -110,8 +113,8 @@ def files_set_aside(home: Home) -> list[SetAside]:
         if not path.name.endswith(REASON_SUFFIX):
             with suppress(OSError):  # it may be on its way to the archive
                 reason = _reason_path(path).read_text("utf-8").strip()
-                contents = load(_contents_path(home, batch, "/".join(name)), Contents) or Contents()
-                found.append(SetAside(path, "/".join(name), batch, reason, **dict(contents)))
+                known = _contents_of(home, batch, "/".join(name))
+                found.append(SetAside(path, "/".join(name), batch, reason, known.kind, known.fund, known.first_date))
     return found
 
 
@@ -130,10 +133,17 @@ def rejected_folder(home: Home) -> Path:
     return home.root / "rejected"
 
 
-def _supersede(home: Home, name: str) -> None:
+def _supersede(home: Home, name: str, contents: Contents, *, any_kind: bool = True) -> None:
+    """A feed may use one name every day. The next day's file does not bring what the bad one held."""
     for batch in rejected_folder(home).glob("*/"):
         if os.path.lexists(batch / name) and os.path.lexists(_reason_path(batch / name)):
-            dismiss(home, SetAside(batch / name, name, batch.name, ""))
+            bad = _contents_of(home, batch.name, name)
+            if (any_kind or bad.kind in (None, contents.kind)) and not contents.is_all_after(bad):
+                dismiss(home, SetAside(batch / name, name, batch.name, ""))
+
+
+def _contents_of(home: Home, batch: str, name: str) -> Contents:
+    return load(_contents_path(home, batch, name), Contents) or Contents()
 
 
 def _contents_path(home: Home, batch: str, name: str) -> Path:
