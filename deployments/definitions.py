@@ -1,7 +1,7 @@
 """A home's deployments, and their schedules."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -9,11 +9,13 @@ from prefect import Flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterTags
 from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.sorting import DeploymentSort
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Interval, RRule, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from indexfund.deployments.timing import Timing
+from indexfund.flows.fetch import scheduled_fetch
 from indexfund.flows.inbox import inbox
 from indexfund.flows.monitor import health_check
 from indexfund.flows.monthly import monthly_rebalance
@@ -21,7 +23,9 @@ from indexfund.flows.on_demand import backfill_on_demand
 from indexfund.monitoring.month_end import coming_closes
 from indexfund.monitoring.plan import Plan
 from indexfund.monitoring.service import home_mark
+from indexfund.orchestration.paging import every_row
 from indexfund.schemas.fund import Fund
+from indexfund.sources.config import sources_file
 from indexfund.storage.home import Home
 from indexfund.tasks.artifacts import label
 
@@ -40,6 +44,7 @@ class Served:
     plan: Plan
     timing: Timing
     shares_server: bool
+    heartbeat: str | None = field(default=None, repr=False)
 
     @property
     def tag(self) -> str:
@@ -83,6 +88,8 @@ def deployments_of(served: Served) -> list[RunnerDeployment]:
         deploy(inbox, served.inbox_name, [_every(timing.inbox_every)], settle_seconds=settle),
         deploy(health_check, served.deployment_name("health"), [_every(timing.health_every)]),
     ]
+    if sources_file(served.home).exists():
+        deployments.append(deploy(scheduled_fetch, served.deployment_name("fetch"), [_every(timing.fetch_every)]))
     for name, fund in served.funds.items():
         fund_file = str(served.plan.fund_files[name])
         schedules = month_end_schedules(fund.calendar, timing, datetime.now(UTC))
@@ -95,7 +102,7 @@ def deployments_of(served: Served) -> list[RunnerDeployment]:
 
 def month_end_schedules(calendar: str | None, timing: Timing, now: datetime) -> list[Schedule]:
     """No rule knows holidays, so the days are listed: by number, as the UI calls a list of dates yearly."""
-    closes = coming_closes(calendar, (now - timedelta(days=7)).date(), MONTHS_SCHEDULED)
+    closes = coming_closes(calendar, (now - timing.after_close - timedelta(days=7)).date(), MONTHS_SCHEDULED)
     schedules = [_every(timing.rebalance_every)] if timing.rebalance_every else []
     if closes:
         usual_close = max(close.time() for close in closes)
@@ -108,8 +115,11 @@ def month_end_schedules(calendar: str | None, timing: Timing, now: datetime) -> 
 
 
 def registered(served: Served) -> list[DeploymentResponse]:
+    ours = DeploymentFilter(tags=DeploymentFilterTags(all_=[served.tag]))
     with get_client(sync_client=True) as client:
-        return client.read_deployments(deployment_filter=DeploymentFilter(tags=DeploymentFilterTags(all_=[served.tag])))
+        return every_row(
+            lambda at: client.read_deployments(deployment_filter=ours, sort=DeploymentSort.NAME_ASC, offset=at)
+        )
 
 
 def _every(interval: timedelta) -> Schedule:

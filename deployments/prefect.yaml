@@ -28,6 +28,14 @@ deployments:
       - cron: "*/10 * * * *"
     work_pool: *pool
 
+  - name: pool-fetch
+    entrypoint: indexfund.flows.fetch.scheduled_fetch
+    parameters:
+      home: "{{ $INDEXFUND_HOME }}"
+    schedules:
+      - cron: "0 */6 * * *"
+    work_pool: *pool
+
   - name: pool-health
     entrypoint: indexfund.flows.monitor.health_check
     parameters:

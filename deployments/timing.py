@@ -16,3 +16,8 @@ class Timing:
     after_close: timedelta = timedelta(minutes=30)
     wait_for_prices: timedelta = WAIT_FOR_PRICES
     settle: timedelta = timedelta(seconds=SETTLE_SECONDS)
+    fetch_every: timedelta = timedelta(hours=6)
+
+    @property
+    def shortest_schedule(self) -> timedelta:
+        return min(self.inbox_every, self.health_every, self.fetch_every, self.rebalance_every or timedelta.max)

@@ -84,18 +84,28 @@ class Webhook(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Receiver)
         self.url = f"http://127.0.0.1:{self.server_port}/{self.token}"
         self.status = 200
-        self.alerts = []
+        self.messages = []
+        self.heartbeats = 0
 
-    def about(self, text):
-        return [alert for alert in self.alerts if text in alert["subject"]]
+    @property
+    def alerts(self):
+        return self.about("")
+
+    def about(self, text, event="problem"):
+        return [message for message in self.messages if message["event"] == event and text in message["subject"]]
 
 
 class _Receiver(BaseHTTPRequestHandler):
     def do_POST(self):
         alert = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        if self.server.status == 200 and self.path.endswith(self.server.token):
-            self.server.alerts.append(alert)
+        if self.server.status == 200 and self.server.token in self.path:
+            self.server.messages.append(alert)
         self.send_response(self.server.status)
+        self.end_headers()
+
+    def do_GET(self):
+        self.server.heartbeats += 1
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):

@@ -6,10 +6,14 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime, timedelta
 
 import httpx
 
+from indexfund.deployments.timing import Timing
+from indexfund.monitoring.month_end import coming_closes
 from tests.operations import DEADLINE_SECONDS, until
 from tests.prefect_server import environment_without_prefect
 
@@ -35,15 +39,21 @@ class Patient(httpx.HTTPTransport):
 class Serving:
     def __init__(self, home, arguments, variables):
         self.home, self.variables = home, environment_without_prefect() | variables
-        self.output = home.root.parent / "serve.log"
-        with self.output.open("w") as output:
-            self.process = subprocess.Popen(
-                [*TIED, *COMMAND, "serve", "--home", home.root, "--settle", "0", "--stale-after", "never", *arguments],
-                env=self.variables,
-                stdout=output,
-                stderr=output,
-                process_group=0,
-            )
+        self.process = subprocess.Popen(
+            [*TIED, *COMMAND, "serve", "--home", home.root, "--settle", "0", "--stale-after", "never", *arguments],
+            env=self.variables,
+            stdout=subprocess.PIPE,  # not a file, which a full disk would silence
+            stderr=subprocess.STDOUT,
+            text=True,
+            process_group=0,
+        )
+        self.log = ""
+        threading.Thread(target=self._read_log, daemon=True).start()
+
+    def _read_log(self):
+        with self.process.stdout as output:
+            for line in output:
+                self.log += line
 
     def connect(self):
         self.until(lambda: "Ctrl-C" in self.log)
@@ -53,9 +63,9 @@ class Serving:
         self.api = httpx.Client(base_url=self.api_url, timeout=DEADLINE_SECONDS, auth=auth, transport=Patient())
         return self
 
-    @property
-    def log(self):
-        return self.output.read_text()
+    def page(self, path, *, password=True):
+        address = re.search(r"Funds +(http\S+)/funds", self.log)[1] + path
+        return httpx.get(address, auth=self.api.auth if password else None, timeout=DEADLINE_SECONDS)
 
     def until(self, found):
         def found_while_alive():
@@ -89,6 +99,24 @@ class Serving:
             return now if now["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") else None
 
         return self.until(final)
+
+    def reach_month_end_slot(self, deployment):
+        """Move the schedule that the service gave it, until the last month-end's slot is now. Returns that run."""
+        from indexfund.deployments.definitions import MONTH_END_SCHEDULE, month_end_schedules
+
+        found = self.deployment(deployment)
+        (schedule,) = (schedule for schedule in found["schedules"] if schedule["slug"] == MONTH_END_SCHEDULE)
+        (close,) = coming_closes("XTKS", date.today().replace(day=1) - timedelta(32), 1)  # a zone without summer time
+        for seconds in (8, 30, 120, 500):  # a slot that passes before the scheduler sees it gets no run
+            slot = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=seconds)
+            (rule,) = month_end_schedules("XTKS", Timing(after_close=slot - close), slot)
+            moved = {"schedule": {"rrule": rule.rrule, "timezone": rule.timezone}}
+            self.api.patch(f"/deployments/{found['id']}/schedules/{schedule['id']}", json=moved).raise_for_status()
+            self.api.post(f"/deployments/{found['id']}/schedule").raise_for_status()
+            at_slot = {"expected_start_time": {"after_": slot.isoformat(), "before_": slot.isoformat()}}
+            if runs := self.find("flow_runs", flow_runs={"deployment_id": {"any_": [found["id"]]}, **at_slot}):
+                return runs[0]
+        raise AssertionError("The schedule never gave a run.")
 
     def switch_off_interval_once_fired(self, deployment):
         its_runs = {"deployment_id": {"any_": [self.deployment(deployment)["id"]]}}

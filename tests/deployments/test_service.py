@@ -5,6 +5,7 @@ A server and a run each cost seconds, so the story is played once. Each fixture 
 
 import json
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -47,6 +48,7 @@ from tests.operations import (
 pytestmark = pytest.mark.xdist_group("service")
 
 STEPS = {"open_books", "check_data", "evaluate", "preprocess", "solve", "duals", "rounding", "book", "report"}
+PAGES = ("/healthz", "/metrics", "/funds", "/funds/core/report.html", "/funds/core/orders.csv")
 BAD_FILE = "bad *prices*.csv"
 BAD_TICKER = "<img src=x>|[a](b)"
 
@@ -72,7 +74,8 @@ def steady(tmp_path_factory, fund_file, webhook):
     """Only the scheduler and the Run button start its runs."""
     home = Home.open(tmp_path_factory.mktemp("steady") / "home")
     timing = ("--watch-every", "never", "--inbox-every", "10s", "--rebalance-every", "10s", "--health-every", "366d")
-    with serving(home, fund_file, "--port", "0", *timing, INDEXFUND_WEBHOOK_URL=webhook.url) as service:
+    addresses = {"INDEXFUND_WEBHOOK_URL": webhook.url, "INDEXFUND_HEARTBEAT_URL": webhook.url}
+    with serving(home, fund_file, "--port", "0", *timing, **addresses) as service:
         for (path,) in deliver(home.root.parent, DECEMBER).values():
             path.rename(home.inbox / path.name)
         yield service.connect()
@@ -86,7 +89,8 @@ def december(steady):
     rebalance = steady.ended("core 2017-12 (late)")
     monthly = steady.ended("core 2017-12")
     steady.until_idle()
-    return SimpleNamespace(inbox=inbox, monthly=monthly, rebalance=rebalance, status=status(steady.home))
+    pages = {path: steady.page(path) for path in PAGES}
+    return SimpleNamespace(inbox=inbox, monthly=monthly, rebalance=rebalance, status=status(steady.home), pages=pages)
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +102,11 @@ def troubled_january(steady, december, webhook, fund_file):
     monthly = steady.result_of(steady.run_now("rebalance-core", wait_minutes=0.01))
     steady.until(lambda: webhook.about("prices are late") and webhook.about("set aside"))
     return SimpleNamespace(
-        inbox=inbox, monthly=monthly, status=status(steady.home), booked=booked_days(steady.home, fund_file)
+        inbox=inbox,
+        monthly=monthly,
+        status=status(steady.home),
+        healthz=steady.page("/healthz").status_code,
+        booked=booked_days(steady.home, fund_file),
     )
 
 
@@ -109,9 +117,9 @@ def until_march(steady, troubled_january):
     deliver(steady.home.root.parent, JANUARY, ["prices"])["prices"][0].rename(steady.home.inbox / BAD_FILE)
     steady.run_now("inbox")
     runs = [steady.result_of(waiting)]
-    for month_end in (FEBRUARY, MARCH):
+    for month_end, start in ((FEBRUARY, steady.reach_month_end_slot), (MARCH, steady.run_now)):
         store(steady.home, month_end)
-        runs.append(steady.result_of(steady.run_now("rebalance-core")))
+        runs.append(steady.result_of(start("rebalance-core")))
     return SimpleNamespace(runs=runs, status=status(steady.home))
 
 
@@ -119,8 +127,9 @@ def until_march(steady, troubled_january):
 def interruption(tmp_path_factory, fund_file):
     """The second service's story is played meanwhile, since each mostly keeps one core busy."""
     tables()  # made once, before two threads ask for it
-    with ThreadPoolExecutor(1) as thread:
-        yield thread.submit(play_interruption, Home.open(tmp_path_factory.mktemp("interrupted") / "home"), fund_file)
+    home = Home.open(tmp_path_factory.mktemp("interrupted") / "home")
+    with listening_webhook() as webhook, ThreadPoolExecutor(1) as thread:
+        yield thread.submit(play_interruption, home, fund_file, webhook)
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +137,7 @@ def interrupted(interruption):
     return interruption.result()
 
 
-def play_interruption(home, fund_file):
+def play_interruption(home, fund_file, webhook):
     """With default timing. It is killed while it waits for January's prices, and started again after March."""
     store(home, DECEMBER)
     store(home, JANUARY, ["index"])
@@ -142,9 +151,10 @@ def play_interruption(home, fund_file):
     deliver(home.inbox, MARCH)
     named_ahead = {"name": {"like_": "core 20"}, "state": {"type": {"any_": ["SCHEDULED"]}}}
     hopeless = write_fund(home.root.parent, "hopeless", window=5_000)
-    with serving(home, hopeless, fund_file, "--port", "0", PREFECT_API_AUTH_STRING="on:call") as service:
+    options = ("--port", "0", "--health-every", "3s", "--webhook", webhook.url, "--heartbeat", webhook.url)
+    with serving(home, hopeless, fund_file, *options, PREFECT_API_AUTH_STRING="on:call") as service:
         service.connect().ended("core 2018-01 to 2018-03")
-        service.ended("hopeless 2018-03", "Failed")
+        service.ended("hopeless 2018-03", "Stopped")
         service.until_idle()
         seen = SimpleNamespace(
             home=home,
@@ -154,9 +164,31 @@ def play_interruption(home, fund_file):
             after=service.find("deployments", sort="NAME_ASC"),
             runs=service.find("flow_runs", sort="EXPECTED_START_TIME_ASC"),
             without_password=httpx.post(f"{service.api_url}/flow_runs/filter", timeout=DEADLINE_SECONDS).status_code,
+            pages=[(service.page(path, password=False).status_code, service.page(path).status_code) for path in PAGES],
+            webhook=webhook,
         )
+        seen.full_disk = play_full_disk(service, webhook, hopeless) if hasattr(resource, "prlimit") else None
         seen.exit_status = service.stop(signal.SIGINT, whole_group=True)
         seen.log = service.log
+    return seen
+
+
+def play_full_disk(service, webhook, hopeless):
+    """No write of the service's succeeds. Meanwhile a fund is mended, so that a month is due."""
+    service.until(lambda: webhook.about("hopeless"))
+    before = len(service.log)
+    room = resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (0, room[1]))
+    write_fund(hopeless.parent, "hopeless")
+    service.until(lambda: "A call to Prefect's server failed" in service.log)
+    service.until(lambda: webhook.about("disk"))
+    warned, heartbeats = len(service.log), webhook.heartbeats
+    service.until(lambda: webhook.heartbeats >= heartbeats + 3)  # one for each further check
+    seen = SimpleNamespace(
+        healthz=service.page("/healthz").status_code, log=service.log[before:], later_log=service.log[warned:]
+    )
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, room)
+    service.until(lambda: webhook.about("disk", "cured") and webhook.about("hopeless", "orders"))
     return seen
 
 
@@ -198,15 +230,30 @@ def test_a_run_has_a_task_with_logs_for_each_step_and_three_artifacts(steady, de
         assert f"| {ticker} | {side} | {int(shares):,} |" in artifacts["core-orders"]
 
 
+def test_its_pages_show_the_home_and_healthz_follows_status(december, troubled_january, webhook):
+    assert [page.status_code for page in december.pages.values()] == [200] * len(PAGES)
+    assert "indexfund_healthy 1" in december.pages["/metrics"].text
+    assert "core" in december.pages["/funds"].text
+    assert "sandbox" in december.pages["/funds/core/report.html"].headers["Content-Security-Policy"]
+    assert troubled_january.healthz == 503
+    assert webhook.heartbeats > 0
+
+
+def test_a_month_end_slot_fires_and_books_the_month(until_march):
+    february = until_march.runs[1]
+    assert (february["auto_scheduled"], february["created_by"]["display_value"]) == (True, "last-trading-day")
+    assert february["state"]["message"] == f"Booked {FEBRUARY}."
+
+
 def test_a_second_service_and_a_taken_port_are_refused(steady, fund_file, tmp_path):
-    def refusal(home, port):
+    def refusal(home, port, exit_status):
         arguments = [*COMMAND, "serve", fund_file, "--home", home, "--port", str(port)]
         done = subprocess.run(arguments, capture_output=True, text=True, env=steady.variables, timeout=DEADLINE_SECONDS)
-        assert done.returncode == 2
+        assert done.returncode == exit_status
         return done.stderr
 
-    assert f"served already by process {steady.process.pid}" in refusal(steady.home.root, 0)
-    assert "address already in use" in refusal(tmp_path, httpx.URL(steady.api_url).port)
+    assert f"served already by process {steady.process.pid}" in refusal(steady.home.root, 0, 2)
+    assert "address already in use" in refusal(tmp_path, httpx.URL(steady.api_url).port, 1)  # systemd tries again
 
 
 def test_a_command_by_hand_uses_the_running_service(steady):
@@ -259,6 +306,11 @@ def test_cured_problems_clear_and_each_alerted_once(steady, until_march, webhook
         "indexfund: 1 file set aside",
         "indexfund: core: prices are late",
     ]
+    steady.until(
+        lambda: len(webhook.about("", "cured")) == 2 and str(MARCH) in webhook.about("core", "orders")[-1]["body"]
+    )
+    bodies = [message["body"] for message in webhook.about("core: orders are ready", "orders")]
+    assert len(set(bodies)) == len(bodies)
     assert webhook.token not in steady.log
     assert "Traceback" not in steady.log
 
@@ -308,7 +360,7 @@ def test_a_process_worker_runs_a_rebalance_deployed_from_prefect_yaml(steady, un
         assert done.returncode == 0, done.stdout + done.stderr
 
     prefect("deploy", "--all")
-    assert len(steady.find("deployments", deployments={"name": {"like_": "pool-"}})) == 4
+    assert len(steady.find("deployments", deployments={"name": {"like_": "pool-"}})) == 5
     run = steady.run_now("pool-rebalance")
     prefect("worker", "start", "--pool", "indexfund", "--run-once", "--install-policy", "never")
     assert steady.result_of(run)["state_name"] == "Completed"
@@ -368,13 +420,28 @@ def test_a_restart_duplicates_nothing_and_switches_nothing_back_on(interrupted):
 
 
 def test_one_funds_bad_input_stops_no_other_and_is_not_retried(interrupted):
-    runs = [run for run in interrupted.runs if run["name"] == "hopeless 2018-03"]
-    assert [(run["state_name"], run["run_count"]) for run in runs] == [("Failed", 1)]
+    runs = [run for run in interrupted.runs if run["name"].startswith("hopeless 2018-03")]
+    assert [(run["state_name"], run["run_count"]) for run in runs] == [("Stopped", 1), ("Failed", 1)]
+    assert [run["name"] for run in interrupted.runs if run["state_type"] == "FAILED"] == ["hopeless 2018-03 (late)"]
+
+
+def test_a_run_that_died_with_the_service_is_made_good_without_an_alert(interrupted):
+    assert not interrupted.webhook.about("crashed")
+    assert len(interrupted.webhook.about("core", "orders")) == 1
+
+
+def test_a_full_disk_alerts_once_leaves_the_log_short_and_is_got_over(interrupted):
+    if (seen := interrupted.full_disk) is None:
+        pytest.skip("only Linux can limit a running process")
+    assert (len(interrupted.webhook.about("disk")), seen.healthz) == (1, 503)
+    assert len(seen.log.splitlines()) < 20, seen.log
+    assert "A call to" not in seen.later_log
 
 
 def test_a_password_is_enforced_and_ctrl_c_stops_it_cleanly(interrupted):
     assert (interrupted.without_password, interrupted.exit_status) == (401, 0)
-    assert "Traceback" not in interrupted.log
+    assert interrupted.pages == [(401, 503), *[(401, 200)] * (len(PAGES) - 1)]
+    assert "Traceback" not in interrupted.log, interrupted.log
 
 
 def test_coming_runs_fall_after_the_close_of_last_trading_days(interrupted):

@@ -1,7 +1,7 @@
 """The deployed flows, called directly on the shared server."""
 
 import os
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -18,9 +18,10 @@ from tests.operations import DECEMBER, JANUARY, book, booked_days, deliver, list
 
 
 @pytest.fixture
-def home(prefect_api, tmp_path):
+def home(prefect_api, tmp_path, monkeypatch):
     home = Home.open(tmp_path / "home")
     save_plan(home, Plan(stale_after=None))
+    monkeypatch.setenv("INDEXFUND_WEBHOOK_URL", "")
     return home
 
 
@@ -58,7 +59,7 @@ def test_part_of_a_days_prices_is_not_traded_on(home):
     absent = tables()["prices"]["ticker"].unique().sort()[:5].to_list()
     store(home, JANUARY, ["index"])
     store(home, JANUARY, ["prices"], keep=(pl.col("date") < JANUARY) | ~pl.col("ticker").is_in(absent))
-    with pytest.raises(PricesNotReadyError, match="5 of the 12 stocks"):
+    with pytest.raises(PricesNotReadyError, match=absent[0]):
         monthly_rebalance(str(fund_file), str(home.root), 0)
     assert (booked_days(home, fund_file), kinds(home)) == ([], ["prices_late"])
 
@@ -108,7 +109,7 @@ def test_an_alert_is_retried_until_delivered_then_sent_once_and_again_only_if_th
         send_alerts(home)
         fail()
         send_alerts(home)
-        assert len(webhook.alerts) == 2
+        assert [message["event"] for message in webhook.messages] == ["problem", "cured", "problem"]
 
 
 def test_a_notification_block_of_another_type_gets_alerts_by_its_name(home):
@@ -122,8 +123,72 @@ def test_a_notification_block_of_another_type_gets_alerts_by_its_name(home):
             send_alerts(home)
         finally:
             MattermostWebhook.delete(BLOCK_NAME)
-    (alert,) = webhook.alerts
+    (alert,) = webhook.messages
     assert "no market data" in alert["text"]
+
+
+def test_an_address_of_apprise_gets_its_services_own_format(home):
+    from indexfund.orchestration.alerts import send_alerts, set_webhook
+    from indexfund.orchestration.channels import channel_at
+
+    with listening_webhook() as chat, listening_webhook() as plain:
+        set_webhook(home, f"json://127.0.0.1:{chat.server_port}/{chat.token} {plain.url}")
+        send_alerts(home)
+    (other,), (alert,) = chat.messages, plain.messages
+    assert (other["title"], other["message"], other["type"]) == (alert["subject"], alert["body"], "failure")
+    assert "Teams" in channel_at("https://a.logic.azure.com/workflows/b/triggers/manual/paths/invoke?sig=c").name
+    assert alert["text"] == f"{alert['subject']}\n{alert['body']}"
+    assert channel_at("https://chat.googleapis.com/v1/spaces/a/messages?key=k&token=t").name.startswith("Google Chat")
+    assert channel_at("https://chat.example.com/hooks/t").name.startswith("webhook")
+
+
+def test_a_problem_that_changes_its_cause_or_cannot_be_checked_is_not_called_cured(home):
+    from indexfund.orchestration.alerts import send_alerts, set_webhook
+
+    store(home, DECEMBER)
+    with listening_webhook() as webhook:
+        set_webhook(home, webhook.url)
+        for cause in ("One fault.", "Another."):
+            with pytest.raises(InputError), recorded(home, "ingest"):
+                raise InputError(cause)
+            send_alerts(home)
+        (record,) = home.root.glob("monitoring/failures/*.json")
+        record.write_text("damaged")
+        send_alerts(home)
+    assert [message["event"] for message in webhook.messages] == ["problem"] * 3
+
+
+def test_a_failed_month_is_red_once_and_still_raises(home):
+    from prefect.client.orchestration import get_client
+
+    from indexfund.flows.monthly import monthly_rebalance
+    from indexfund.orchestration.paging import flow_runs
+
+    store(home, DECEMBER)
+    with pytest.raises(InputError, match="window"):
+        monthly_rebalance(str(write_fund(home.root.parent, "too-long", window=5_000)), str(home.root), 0)
+    with get_client(sync_client=True) as client:
+        assert [run.state.name for run in flow_runs(client, name={"like_": "too-long"})] == ["Stopped", "Failed"]
+    assert kinds(home) == ["run_failed"]
+
+
+def test_only_the_homes_own_idle_runs_are_pruned(home, tmp_path):
+    from prefect.client.orchestration import get_client
+
+    from indexfund.flows.inbox import inbox
+    from indexfund.flows.monitor import health_check
+    from indexfund.orchestration.paging import flow_runs
+    from indexfund.tasks.upkeep import prune_idle_runs
+
+    def kept():
+        with get_client(sync_client=True) as client:
+            return [run.state.name for run in flow_runs(client, id={"any_": ids})]
+
+    states = [inbox(str(root), return_state=True) for root in (home.root, tmp_path / "other")]
+    ids = [state.state_details.flow_run_id for state in (*states, health_check(str(home.root), return_state=True))]
+    assert kept() == ["Skipped", "Skipped", "Unhealthy"]
+    prune_idle_runs(str(home.root), timedelta(0))
+    assert kept() == ["Skipped", "Unhealthy"]
 
 
 def test_a_backfill_on_demand_needs_no_parameter_and_leaves_the_live_fund_alone(home):

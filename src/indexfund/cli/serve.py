@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from dataclasses import fields
 from datetime import timedelta
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from indexfund.cli.arguments import day, path
 from indexfund.cli.status import add_stale_after
-from indexfund.deployments.service import DEFAULT_PORT, serve
+from indexfund.deployments.service import DEFAULT_PORT, PAGES_PORT, require_platform, serve
 from indexfund.deployments.timing import Timing
 from indexfund.market.exchange import require_calendar
 from indexfund.monitoring.plan import Plan
+from indexfund.orchestration.channels import WEBHOOK_VARIABLE, channel_at, is_web_address
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund_file import load_fund
 from indexfund.storage.home import Home
 
-WEBHOOK_VARIABLE = "INDEXFUND_WEBHOOK_URL"
+HEARTBEAT_VARIABLE = "INDEXFUND_HEARTBEAT_URL"
 UNITS = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 LONGEST_TIME = timedelta(days=366)
 TIMING_HELP = {
@@ -30,16 +30,30 @@ TIMING_HELP = {
     "after_close": "when a month-end's run starts",
     "wait_for_prices": "how long a run waits for late prices before it fails",
     "settle": "how long a file in the inbox must stay unchanged before it is read",
+    "fetch_every": "the schedule of `fetch`, if the home has a sources.toml",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "With PREFECT_API_URL set, that server is used instead. A TIME is like 30s, 10m, 6h or 1d."
+    parser.epilog = "With PREFECT_API_URL set, that server runs the flows instead. A TIME is like 30s, 10m, 6h or 1d."
     parser.add_argument("fund_files", nargs="+", type=path, metavar="FUND.toml", help="the funds to run")
     parser.add_argument("--host", help="default: 127.0.0.1. Beyond loopback, set PREFECT_API_AUTH_STRING=user:password")
-    parser.add_argument("--port", type=_port, help=f"default: {DEFAULT_PORT}; 0 takes any free port")
     parser.add_argument(
-        "--webhook", metavar="URL", help=f"post alerts here (default: ${WEBHOOK_VARIABLE}, which keeps it out of ps)"
+        "--port",
+        type=_port,
+        help=f"default: {DEFAULT_PORT}, or {PAGES_PORT} with PREFECT_API_URL; 0 takes any free port",
+    )
+    parser.add_argument(
+        "--webhook",
+        action="append",
+        metavar="URL",
+        help=f"send alerts to this webhook or Apprise address; may be repeated (default: ${WEBHOOK_VARIABLE}, "
+        "which keeps it out of ps)",
+    )
+    parser.add_argument(
+        "--heartbeat",
+        metavar="URL",
+        help=f"GET this every minute while the service works (default: ${HEARTBEAT_VARIABLE})",
     )
     parser.add_argument(
         "--from",
@@ -54,7 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         kind = _interval_or_never if field.name in ("watch_every", "rebalance_every") else _time
         times.add_argument(
             f"--{field.name.replace('_', '-')}",
-            type=_interval if field.name in ("inbox_every", "health_every") else kind,
+            type=_interval if field.name in ("inbox_every", "health_every", "fetch_every") else kind,
             default=default,
             metavar="TIME",
             help=f"{TIMING_HELP[field.name]} (default: {_written(default)})",
@@ -70,16 +84,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    require_platform()
     fund_files = _by_name(args.fund_files)
     funds = {name: load_fund(file) for name, file in fund_files.items()}
     for calendar in filter(None, (fund.calendar for fund in funds.values())):
         require_calendar(calendar)
-    webhook = _checked_webhook(args.webhook or os.environ.get(WEBHOOK_VARIABLE) or None)
+    webhook = " ".join(args.webhook or [os.environ.get(WEBHOOK_VARIABLE, "")])
+    for address in webhook.split():
+        channel_at(address)
+    if (heartbeat := args.heartbeat or os.environ.get(HEARTBEAT_VARIABLE)) and not is_web_address(heartbeat):
+        raise InputError(f"The address in --heartbeat or {HEARTBEAT_VARIABLE} must start with http:// or https://.")
     plan = Plan(
         fund_files=fund_files, first_day=args.first_day, stale_after=args.stale_after, overdue_after=args.overdue_after
     )
     timing = Timing(**{field.name: getattr(args, field.name) for field in fields(Timing)})
-    serve(Home.open(args.home), funds, plan, timing, host=args.host, port=args.port, webhook=webhook)
+    serve(
+        Home.open(args.home), funds, plan, timing, host=args.host, port=args.port, webhook=webhook, heartbeat=heartbeat
+    )
 
 
 def _by_name(fund_files: Sequence[Path]) -> dict[str, Path]:
@@ -89,15 +110,6 @@ def _by_name(fund_files: Sequence[Path]) -> dict[str, Path]:
         if not named.setdefault(name, file.absolute()).samefile(file):
             raise InputError(f"{named[name]} and {file} both name the fund {name}. Give each fund its own name.")
     return named
-
-
-def _checked_webhook(url: str | None) -> str | None:
-    try:
-        if url is None or (urlsplit(url).scheme in ("http", "https") and urlsplit(url).hostname):
-            return url
-    except ValueError:
-        pass
-    raise InputError(f"The webhook's address, in --webhook or {WEBHOOK_VARIABLE}, must start with http:// or https://.")
 
 
 def _port(text: str) -> int:

@@ -48,8 +48,9 @@ class _OnceADay(logging.Filter):
 def _outage_behind(error: BaseException | None) -> BaseException | None:
     """The fault of the disk, the database or the network that an error comes from. Its traceback would add nothing."""
     import httpx
+    from websockets import WebSocketException
 
-    while error and not isinstance(error, OSError | sqlite3.OperationalError | httpx.HTTPError):
+    while error and not isinstance(error, OSError | sqlite3.OperationalError | httpx.HTTPError | WebSocketException):
         error = error.exceptions[0] if isinstance(error, BaseExceptionGroup) else error.__cause__ or error.__context__
     return error
 

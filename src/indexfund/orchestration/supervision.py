@@ -10,7 +10,6 @@ from typing import Any
 from filelock import FileLock, Timeout
 from prefect import Flow, State
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.states import Crashed
 
@@ -19,6 +18,7 @@ from indexfund.monitoring.plan import load_plan
 from indexfund.monitoring.runs import KILLED, Failure, Job, Run, record_failure, recorded
 from indexfund.orchestration.alerts import send_alerts
 from indexfund.orchestration.current_run import run_id
+from indexfund.orchestration.paging import flow_runs
 from indexfund.schemas.errors import IndexFundError
 from indexfund.schemas.fund_file import load_fund
 from indexfund.storage.atomic import make_folder
@@ -60,7 +60,13 @@ def fund_name(home: Home, fund_file: str) -> str:
 
 def alert(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """The hook of a run that completes or fails. A completed ingest can bring a tracking breach to light."""
-    send_alerts(Home.open(flow_run.parameters["home"]))
+    announce_news(Home.open(flow_run.parameters["home"]))
+
+
+def announce_news(home: Home) -> None:
+    """A service speaks for its runs when they end. It alone remembers what it has sent while the disk is full."""
+    if SERVICE_PROCESS not in os.environ:
+        send_alerts(home)
 
 
 def alert_crash(job: Job) -> Hook:
@@ -71,7 +77,7 @@ def alert_crash(job: Job) -> Hook:
         fund = fund_file and fund_name(home, fund_file)
         run = Run(job=job, fund=fund, started=state.timestamp, flow_run_id=str(flow_run.id))
         record_failure(home, Failure.of(run, "run_crashed", KILLED))
-        send_alerts(home)
+        announce_news(home)
         end_subflows(flow_run)
 
     return record_and_alert
@@ -79,9 +85,9 @@ def alert_crash(job: Job) -> Hook:
 
 def end_subflows(dead: FlowRun) -> None:
     """Prefect would show the month that a dead process was booking as running for ever."""
-    wanted = {"parent_flow_run_id": {"any_": [dead.id]}, "state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+    unfinished = {"type": {"any_": ["PENDING", "RUNNING"]}}
     with get_client(sync_client=True) as client:
-        for subflow in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
+        for subflow in flow_runs(client, parent_flow_run_id={"any_": [dead.id]}, state=unfinished):
             client.set_flow_run_state(subflow.id, Crashed(message=KILLED), force=True)
 
 
@@ -94,5 +100,5 @@ def _end_with_service() -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    if service:
+    if service and not any(thread.name == "service-watch" for thread in threading.enumerate()):
         threading.Thread(target=watch, name="service-watch", daemon=True).start()
