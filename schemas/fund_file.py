@@ -16,6 +16,7 @@ from indexfund.schemas.fund import Fund
 
 TEXT_KEYS = ("name", "calendar")
 LIST_KEYS = ("limits.exclude", "required_tables")
+INNER_KEYS = ("limits.concentration.above", "limits.concentration.total")
 FRACTION_KEYS = (
     "max_weight",
     "max_turnover",
@@ -47,12 +48,13 @@ def parse_fund(
     """Validate settings. `source` and `text` serve only to say where a fault is."""
     merged = copy.deepcopy(dict(settings))
     for key, value in (overrides or {}).items():
-        if key not in known_keys():
+        if key not in (*known_keys(), *INNER_KEYS):
             raise InputError(f"Cannot set {key}: {_unknown_key(key)}")
-        section, _, leaf = key.rpartition(".")
-        table = merged.setdefault(section, {}) if section else merged
-        if isinstance(table, dict):
-            table[leaf] = value
+        table, (*sections, leaf) = merged, key.split(".")
+        for section in sections:
+            table[section] = table.get(section) or {}
+            table = table[section] if isinstance(table[section], dict) else {}
+        table[leaf] = value
     try:
         return Fund.model_validate(merged)
     except ValidationError as invalid:

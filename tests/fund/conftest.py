@@ -9,6 +9,7 @@ from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
 from indexfund.portfolio.chain import decide
 from indexfund.storage.home import Home
+from tests.fund.office import Office
 from tests.markets import fund_of
 
 
@@ -35,3 +36,12 @@ class Desk:
 @pytest.fixture
 def desk_for(tmp_path):
     return lambda tables=None, **settings: Desk(tmp_path, tables, **settings)
+
+
+@pytest.fixture
+def office(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("INDEXFUND_HOME", raising=False)
+    office = Office(capsys)
+    office.settings()
+    return office

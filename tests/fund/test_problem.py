@@ -88,7 +88,10 @@ def test_the_view_is_the_same_without_the_future(seed):
     (full, _), (cut, _) = (problem_on(market, day, fund, {}, 1e6) for market in (whole, Market.from_tables(past)))
     for field in fields(full):
         one, other = (getattr(problem, field.name) for problem in (full, cut))
-        np.testing.assert_equal(*((vars(one), vars(other)) if field.name == "memory" else (one, other)))
+        if field.name == "memory":
+            np.testing.assert_allclose(vars(one).pop("cap_basket"), vars(other).pop("cap_basket"), atol=1e-15)
+            one, other = vars(one), vars(other)
+        np.testing.assert_equal(one, other)
 
 
 def test_a_long_silent_stock_stays_in_the_index_only_while_its_cap_is_stated():

@@ -32,7 +32,7 @@ def test_a_file_is_read_however_an_editor_saved_it(tmp_path, encoding, newline):
         (REQUIRED + "lot_size = true", "line 5: lot_size is True"),
         (REQUIRED.replace("10_000", "nan"), "line 2: capital"),
         (REQUIRED.replace("10_000", "10,000"), "not valid TOML.*line 2"),
-        (REQUIRED.replace("window = 20", ""), "window is missing"),
+        (REQUIRED.replace("max_stocks = 5", ""), "max_stocks is missing"),
     ],
 )
 def test_a_fault_is_named_with_its_place(tmp_path, content, message):

@@ -23,7 +23,7 @@ def live_result(live: LiveFund, market: Market, end: date | None = None) -> Resu
         by_then = f" by {end}" if end else ""
         raise InputError(
             f"Fund {live.settings.name} has no rebalance{by_then} in {live.home.root}. "
-            "Run `indexfund rebalance` first, or check --home."
+            "Run `indexfund rebalance` first, or check --home. `indexfund holdings` shows a fund that was just opened."
         )
     months, books, settings = live.months()[: len(entries)], live.books(market, last), entries[-1].settings
     ledger, entries = books.ledger, list({entry.date: entry for entry in entries}.values())

@@ -149,7 +149,9 @@ def result_lines(summary: Mapping[str, Any]) -> list[str]:
         },
         "Final value": f"{summary['final_value']:,.2f}",
     }
-    if summary["dividends"] and (share := summary["tracking_difference_from_dividends"]) is not None:
+    if (date.fromisoformat(summary["end"]) - date.fromisoformat(summary["start"])).days < 365:  # too short to scale
+        rows["Tracking difference"] = f"{summary['fund_return'] - summary['index_return']:+.2%} over the period"
+    elif summary["dividends"] and (share := summary["tracking_difference_from_dividends"]) is not None:
         rows["Tracking difference"] += f", of which {share:+.2%} is dividends that the price index leaves out"
     if summary["weights_inferred"]:
         rows["Index weights"] = "inferred from the index's returns, where caps were absent or did not explain them"

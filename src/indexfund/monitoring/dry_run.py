@@ -25,7 +25,8 @@ def require_sound_inputs(live: LiveFund, ledger: Ledger, *, unattended: bool = F
     require_no_open_orders(live, ledger.market)
     require_delivery(live, ledger.market, ledger.day, unattended=unattended)
     require_sound_books(live.home, live, ledger)
-    return require_trusted_holdings(live.home, ledger, live.settings.window)
+    unchecked = ledger.day - ledger.market.day_on_or_before(live.last_traded.date) if live.last_traded else 0
+    return require_trusted_holdings(live.home, ledger, max(live.settings.window, unchecked))
 
 
 def dry_run(live: LiveFund, market: Market, request: Request) -> Rebalanced:

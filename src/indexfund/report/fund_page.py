@@ -27,11 +27,11 @@ def fund_page(result: Result) -> Page:
     return Page(
         kind=KINDS.get(kind, "Fund report"),
         title=summary["fund"],
-        subtitle=f"{span} · {counted(summary['rebalances'], 'rebalance')} · method “{summary['settings']['method']}”",
+        subtitle=f"{span} · {counted(summary['rebalances'], 'rebalance')} · method “{result.rebalances['method'][-1]}”",
         synthetic=is_synthetic(summary, latest(result.candidates, result)["ticker"]),
         lead=_lead(result, returns) + (f" {SIMULATED}" if kind == "backfill" else ""),
         tiles=[_error_tile(result), _difference_tile(result, returns), *_trading_tiles(result, returns)],
-        flags=[*flags(result), *_short_history(returns)],
+        flags=[*flags(result), *_open_orders(result), *_short_history(returns)],
         sections=[
             *history,
             holdings(result),
@@ -40,7 +40,8 @@ def fund_page(result: Result) -> Page:
             cautions(result),
             provenance([summary]),
         ],
-        footer="Amounts are in the currency of the prices. Past tracking is no promise of future tracking.",
+        footer=f"Amounts are in {summary['currency'] or 'the currency of the index'}, and prices as quoted. "
+        "Past tracking is no promise of future tracking.",
     )
 
 
@@ -84,8 +85,18 @@ def _trading_tiles(result: Result, returns: Returns) -> list[Tile]:
         if traded_since
         else Tile("Turnover", UNKNOWN, "none since the first purchase"),
         Tile("Trading costs", brief_money(summary["costs"]), costs),
-        Tile("Value", brief_money(summary["final_value"]), f"on {day(summary['end'])}"),
+        Tile(
+            "Value",
+            brief_money(summary["final_value"]),
+            f"on {day(summary['end'])}; a unit is {summary['unit_price']:,.2f}",
+        ),
     ]
+
+
+def _open_orders(result: Result) -> list[Flag]:
+    if not (count := result.orders.filter(pl.col("open") != 0).height):
+        return []
+    return [Flag("Open orders", f"{counted(count, 'order')} had yet to be filled. The holdings leave that part out.")]
 
 
 def _short_history(returns: Returns) -> list[Flag]:

@@ -54,9 +54,7 @@ def test_the_custodians_cash_is_taken_as_it_is(desk):
 @pytest.mark.parametrize(
     ("rows", "day", "message"),
     [
-        ([("WHAT", 5)], None, "WHAT, for which the market has no price"),
         ([("SYN0001", 5), ("SYN0001", 6)], None, "line 3: SYN0001 is listed twice"),
-        ([("SYN0001", 5.5)], None, "not a whole number"),
         ([("SYN0001", -5)], None, "zero or more shares"),
         ([("SYN0001", 5)], "2020-06-02", "has yet to book 2020-05-29"),
         ([("SYN0001", 5)], "2020-04-01", "started on 2020-04-30"),

@@ -88,7 +88,8 @@ def _read(
         else next_trading_day(market, latest.date, live.settings.calendar)
     )
     fills: list[Record] = []
-    notes = list(reading.warnings)
+    notes, nominal = list(reading.warnings), nominal or reading.nominal
+    clean = nominal or reading.clean  # a contract note that gives nominal gives the clean price
     for row in reading.frame.iter_rows(named=True):
         where, day = f"{path}, line {row['line']}", row["date"] or usual
         if day < start.date and start.kind != "open":
@@ -97,7 +98,7 @@ def _read(
                 "Leave it out with --skip-lines."
             )
         if day > start.date or start.kind != "open" or (latest.kind == "rebalance" and latest.date == day):
-            fills.append(_fill(market, row, day, where, nominal) | {"undated": row["date"] is None})
+            fills.append(_fill(market, row, day, where, nominal, clean) | {"undated": row["date"] is None})
     if early := reading.frame.height - len(fills):
         notes.append(f"Left out {counted(early, 'fill')} up to {start.date}, which the opening statement includes.")
     if any(fill["undated"] for fill in fills):
@@ -105,14 +106,14 @@ def _read(
     return fills, notes + far_ahead(market, max((fill["date"] for fill in fills), default=date.min))
 
 
-def _fill(market: Market, row: dict[str, Any], day: date, where: str, nominal: bool) -> Record:
+def _fill(market: Market, row: dict[str, Any], day: date, where: str, nominal: bool, clean: bool) -> Record:
     known = max(market.day_on_or_before(day), 0)
     security = market.names.security(row["ticker"], day)
     security = security if security in market.columns else security_named(market, row["ticker"], known) or ""
     if math.isnan(close := market.last_close(known, security)):
         raise InputError(
-            f"{where}: the market has no price for {row['ticker']} by {day}, so the books could not value it. Ingest its "
-            "prices, or give its broker_symbol in the securities table, or leave the line out with --skip-lines. "
+            f"{where}: the market has no price for {row['ticker']} by {day}, so the books could not value it. "
+            "Ingest its prices, give its broker_symbol in the securities table, or leave it out with --skip-lines. "
             "Nothing was booked."
         )
     shares, price, fee = row["shares"], row["price"], row["fee"] or 0.0
@@ -122,8 +123,8 @@ def _fill(market: Market, row: dict[str, Any], day: date, where: str, nominal: b
         market.tables.get("fx"), market.currencies.own, row.get("fee_currency"), market.currencies.own, day, where
     )
     if bond := market.bonds.get(security):
-        shares /= BOND_UNIT if nominal and "clean" not in row else 1
-        price += bond.accrued(day) if nominal or row.get("clean") else 0
+        shares /= BOND_UNIT if nominal else 1
+        price += bond.accrued(day) if clean else 0
     if not (math.isfinite(shares * price * fee) and price > 0 and shares and shares == round(shares) and close):
         raise InputError(
             f"{where}: {shares:g} shares at {price:g} cannot be booked: the books take whole shares, at a price above "

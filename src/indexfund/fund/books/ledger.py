@@ -35,7 +35,8 @@ class Day:
     holdings: dict[str, int] | None = None  # by the day's tickers; kept on the day that a rebalance's last order ends
     accrued: float = 0.0  # dividends owed to the fund, less the fee that it owes
     fees: float = 0.0  # of the annual fee, paid
-    charges: float = 0.0  # the annual fee that accrued, and other fees
+    fee_accrued: float = 0.0
+    other_fees: float = 0.0  # recorded by hand, and so part of `adjustment`
     withheld: float = 0.0
     unit_price: float = FIRST_UNIT_PRICE
     value_before: float = 0.0  # the day's trades
@@ -114,8 +115,8 @@ class Ledger:
                 Day(self.market.dates[self.day], float(self.market.index[self.day]), invested=before.invested)
             )
             years = (self.today.date - before.date).days / 365 * before.invested
-            self.today.charges = before.nav * self.costs.annual_fee_bps / BASIS_POINTS * years
-            self.fee_owed += self.today.charges
+            self.today.fee_accrued = before.nav * self.costs.annual_fee_bps / BASIS_POINTS * years
+            self.fee_owed += self.today.fee_accrued
             overnight = dict(self.shares)
             for action in self.actions_today():
                 if action.ticker in overnight:

@@ -193,7 +193,7 @@ def _book(books: Books, entry: Entry) -> None:
         books.record_flow(details["amount"])
     elif entry.kind == "cash":
         ledger.adjust_cash(settled(ledger.cash + details["amount"]))
-        ledger.today.charges -= details["amount"] if details["kind"] == "fee" else 0.0
+        ledger.today.other_fees -= details["amount"] if details["kind"] == "fee" else 0.0
     else:
         shares = {ledger.market.identify(name, ledger.day) or name: n for name, n in details["shares"].items()}
         if entry.kind == "reconcile":

@@ -45,7 +45,9 @@ def read_statement(path: Path, options: ReadOptions, market: Market, *, nominal:
         counts[ticker] = count
     cash = counts.pop(cash_row, None) if cash_row else None
     shares = {ticker: count for ticker, count in counts.items() if count}
-    return Statement(path, shares, cash, dates[0] if dates else None, (*reading.notes, *reading.warnings), nominal)
+    return Statement(
+        path, shares, cash, dates[0] if dates else None, (*reading.notes, *reading.warnings), nominal or reading.nominal
+    )
 
 
 def known_on(statement: Statement, market: Market, day: int) -> tuple[dict[str, int], list[str], list[str]]:

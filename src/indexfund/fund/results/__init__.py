@@ -37,7 +37,8 @@ NAV_COLUMNS = (
     "accrued",
     "fees",
     "unit_price",
-    "charges",
+    "fee_accrued",
+    "other_fees",
     "withheld",
 )
 TRADE_COLUMNS = {
@@ -213,7 +214,7 @@ def _summary(ledger: Ledger, fund: Fund, decisions: Sequence[Decision], turnover
         "turnover": _mean(turnovers[1:]),
         "costs": math.fsum(trade.cost for day in days for trade in day.trades),
         "slippage": math.fsum(trade.slippage for day in days for trade in day.trades),
-        "fees": math.fsum(day.charges for day in days),
+        "fees": math.fsum(day.fee_accrued + day.other_fees for day in days),
         "withheld": math.fsum(day.withheld for day in days),
         "dividends": math.fsum(day.dividends for day in days),
         "rebalances": len(decisions),

@@ -17,11 +17,18 @@ def from_version_1(summary: dict[str, Any], tables: Tables) -> tuple[dict[str, A
     nav, zero, stale = pl.col("nav"), pl.lit(0.0), pl.col("message").str.extract(f"^(.*) {STALE_SALE}")
     growth = ((nav - pl.col("flow")) / nav.shift(1)).fill_null(nav / (summary["settings"]["capital"] + pl.col("flow")))
     days = tables["nav"].with_columns(
-        accrued=zero, fees=zero, unit_price=100 * growth.cum_prod(), charges=zero, withheld=zero, slippage=zero
+        accrued=zero,
+        fees=zero,
+        unit_price=100 * growth.cum_prod(),
+        fee_accrued=zero,
+        other_fees=zero,
+        withheld=zero,
+        slippage=zero,
     )
     decided = pl.when(pl.col("date").is_in(tables["rebalances"]["date"].implode())).then("date")
     trades = tables["trades"].with_columns(decided=decided, reported=False, rate=1.0)
     migrated = {
+        "positions": _positions(tables),
         "nav": days,
         "trades": trades,
         "rebalances": tables["rebalances"].with_columns(pl.lit(None, pl.Float64).alias(f"{t}_tilt") for t in TILTS),
@@ -34,6 +41,21 @@ def from_version_1(summary: dict[str, Any], tables: Tables) -> tuple[dict[str, A
     added = {"slippage": 0.0, "fees": 0.0, "withheld": 0.0, "unit_price": days["unit_price"][-1], "currency": None}
     settings = Fund.model_validate(summary["settings"]).model_dump(mode="json")
     return summary | added | {"format_version": FORMAT_VERSION, "settings": settings}, tables | migrated
+
+
+def _positions(tables: Tables) -> pl.DataFrame:
+    """Those after the latest rebalance, as no later ones were kept."""
+    is_latest = pl.col("date") == tables["rebalances"]["date"][-1]
+    known = tables["candidates"].filter(is_latest).select("ticker", "index_weight", price="close")
+    value, nav = pl.col("shares") * pl.col("price"), tables["nav"].filter(is_latest)["nav"].item()
+    held = tables["holdings"].filter(is_latest).join(known, on="ticker", how="left")
+    figures = (
+        value.alias("value"),
+        (value / nav).alias("weight"),
+        "index_weight",
+        pl.lit(None, pl.Float64).alias("average_cost"),
+    )
+    return held.select("date", "ticker", "shares", "price", *figures).sort("value", "ticker", descending=[True, False])
 
 
 def with_columns_of_version_2(candidates: pl.DataFrame) -> pl.DataFrame:

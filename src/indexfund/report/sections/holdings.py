@@ -1,15 +1,18 @@
-"""What the fund held after its latest rebalance, beside the index."""
+"""What the fund holds on the last day, and how its latest rebalance compared with the index."""
 
 import polars as pl
 
 from indexfund.fund.results import Result
-from indexfund.portfolio.limits.bands import UNKNOWN_SECTOR
 from indexfund.report.blocks import Block, Chart, Section, Table, Text
 from indexfund.report.figures import FUND, INDEX, bars, by_row
 from indexfund.report.formats import day, number, percent, price
 from indexfund.wording import counted
 
 FEWEST_ROWS, MOST_ROWS = 12, 24  # of a chart
+UNKNOWN_GROUP = "Unknown"
+GROUPS = {"sector": "Sectors", "country": "Countries", "currency": "Currencies"}
+MATURITIES = (1, 3, 5, 7, 10, 15, 25)  # years
+WEIGHTS = pl.col("weight", "index_weight")
 
 
 def latest(table: pl.DataFrame, result: Result) -> pl.DataFrame:
@@ -18,54 +21,81 @@ def latest(table: pl.DataFrame, result: Result) -> pl.DataFrame:
 
 
 def positions(result: Result) -> pl.DataFrame:
-    """Every stock held or in the index, largest first. Shares are as booked, with any correction of that day."""
-    traded = latest(result.trades, result).group_by("ticker").agg(pl.col("price").last())
-    return (
-        latest(result.candidates, result)
-        .select("ticker", "sector", "close", "index_weight")
-        .join(latest(result.holdings, result).drop("date"), on="ticker", how="full", coalesce=True)
-        .join(traded, on="ticker", how="left")
-        .with_columns(pl.col("shares", "index_weight").fill_null(0), close=pl.coalesce("close", "price"))
-        .with_columns(value=pl.col("shares") * pl.col("close"))
-        .with_columns(weight=pl.col("value") / latest(result.nav, result)["nav"].item())
-        .sort("weight", "index_weight", "ticker", descending=[True, True, False])
-    )
+    """The last day's, largest first, with what the latest rebalance knew of each."""
+    known = latest(result.candidates, result).select("ticker", "sector", decided_weight="index_weight")
+    held = result.positions.join(known, on="ticker", how="left", maintain_order="left")
+    return held.with_columns(index_weight=pl.coalesce("index_weight", "decided_weight", 0.0))
 
 
 def holdings(result: Result) -> Section:
-    stocks, books = positions(result), latest(result.nav, result).row(0, named=True)
-    held = stocks.filter(pl.col("shares") > 0)
-    covered = percent(float(held["index_weight"].sum()), decimals=1)
+    held, stocks = positions(result), latest(result.candidates, result)
+    books = (
+        result.nav.filter(date=held["date"][0]).row(0, named=True) if held.height else result.nav.row(-1, named=True)
+    )
+    is_bonds = "duration" in stocks and stocks["duration"].count() > 0
     lead = (
-        f"After the rebalance of {day(books['date'])} the fund held {counted(held.height, 'stock')}, which make up "
-        f"{covered} of the index, and {number(books['cash'], 2)} in cash. "
-        f"The index had {counted(int(latest(result.candidates, result)['member'].sum()), 'member')} with prices."
+        f"On {day(books['date'])} the fund held {counted(held.height, 'bond' if is_bonds else 'stock')}, which make up "
+        f"{percent(float(held['index_weight'].sum()), decimals=1)} of the index, and "
+        f"{number(books['cash'], 2)} in cash."
     )
+    if round(books["accrued"], 2):
+        lead += f" Dividends owed to it, less the fee that it owed, came to {number(books['accrued'], 2)}."
+    lead += f" At the latest rebalance the index had {counted(int(stocks['member'].sum()), 'member')} with prices."
     if result.rebalances["weights_inferred"][-1]:
-        lead += " Its weights here are estimates, inferred from its returns."
-    has_sectors = stocks["sector"].is_not_null().any()
-    sectors = _sector_weights(stocks)
-    largest = held.head(max(FEWEST_ROWS, sectors.height))
+        lead += " Its weights then were estimates, inferred from its returns."
+    decided = f"Weights as decided on {day(result.rebalances['date'][-1])}."
+    groups = {
+        title: _weights_by(stocks, name) for name, title in GROUPS.items() if name in stocks and stocks[name].count()
+    }
+    groups = {title: weights for title, weights in groups.items() if weights.height > 1 or title == "Sectors"}
+    largest = held.head(max([FEWEST_ROWS, *(weights.height for weights in list(groups.values())[:1])]))
     blocks: list[Block] = [
-        _against_index("Largest holdings", "Weight in the fund and in the index.", largest, "ticker"),
-        _against_index("Sectors", "Weight in the fund and in the index.", sectors, "sector")
-        if has_sectors
-        else Text("Sectors", ["The market has no sectors. Add them with indexfund ingest --sectors FILE."], half=True),
-        _table(held, has_sectors),
+        _against_index("Largest holdings", "Weight in the fund and in the index.", largest, "ticker")
     ]
-    return Section("holdings", "Holdings", lead, blocks if held.height else ())
+    blocks += [_against_index(title, decided, weights, "group") for title, weights in groups.items()]
+    if is_bonds:
+        blocks += [
+            _against_index("Years to maturity", decided, _maturities(stocks), "group"),
+            _bond_figures(stocks, decided),
+        ]
+    elif not groups:
+        blocks.append(
+            Text("Sectors", ["The market has no sectors. Add them with indexfund ingest --sectors FILE."], half=True)
+        )
+    return Section("holdings", "Holdings", lead, [*blocks, _table(held, is_bonds)] if held.height else ())
 
 
-def _sector_weights(stocks: pl.DataFrame) -> pl.DataFrame:
-    weights = pl.col("weight", "index_weight")
-    sectors = stocks.group_by(pl.col("sector").fill_null(UNKNOWN_SECTOR)).agg(weights.sum())
-    sectors = sectors.filter(pl.sum_horizontal(weights) > 0).sort("index_weight", "sector", descending=[True, False])
-    if sectors.height <= MOST_ROWS:
-        return sectors
-    rest = sectors.slice(MOST_ROWS - 1)
-    return sectors.head(MOST_ROWS - 1).vstack(
-        rest.select(pl.lit(f"{rest.height} others").alias("sector"), weights.sum())
-    )
+def _weights_by(stocks: pl.DataFrame, name: str) -> pl.DataFrame:
+    groups = stocks.group_by(group=pl.col(name).fill_null(UNKNOWN_GROUP)).agg(WEIGHTS.sum())
+    groups = groups.filter(pl.sum_horizontal(WEIGHTS) > 0).sort("index_weight", "group", descending=[True, False])
+    if groups.height <= MOST_ROWS:
+        return groups
+    rest = groups.slice(MOST_ROWS - 1)
+    return groups.head(MOST_ROWS - 1).vstack(rest.select(pl.lit(f"{rest.height} others").alias("group"), WEIGHTS.sum()))
+
+
+def _maturities(bonds: pl.DataFrame) -> pl.DataFrame:
+    names = [f"{low} to {high}" for low, high in zip((0, *MATURITIES), MATURITIES, strict=False)] + [
+        f"over {MATURITIES[-1]}"
+    ]
+    bucket = pl.sum_horizontal(pl.col("years") > years for years in MATURITIES)
+    buckets = bonds.drop_nulls("years").group_by(bucket=bucket).agg(WEIGHTS.sum()).sort("bucket")
+    return buckets.with_columns(group=pl.Series([names[bucket] for bucket in buckets["bucket"]]))
+
+
+def _bond_figures(bonds: pl.DataFrame, caption: str) -> Table:
+    def means(name: str) -> list[float]:
+        fund, index = bonds.drop_nulls(name).select((WEIGHTS * pl.col(name)).sum() / WEIGHTS.sum()).row(0)
+        return [fund, index, fund - index]
+
+    rows = [
+        ["Yield", *(percent(figure, sign, 3) for figure, sign in zip(means("yield"), ("", "", "+"), strict=True))],
+        *(
+            [label, *(number(figure, 2, sign) for figure, sign in zip(means(name), ("", "", "+"), strict=True))]
+            for name, label in {"duration": "Modified duration", "years": "Years to maturity"}.items()
+        ),
+    ]
+    return Table("Yield and duration", caption, ["", "Fund", "Index", "Difference"], rows, "pnnn", half=True)
 
 
 def _against_index(title: str, caption: str, table: pl.DataFrame, label: str) -> Chart:
@@ -78,13 +108,14 @@ def _against_index(title: str, caption: str, table: pl.DataFrame, label: str) ->
     return Chart(title, caption, figure, [("Fund", FUND), ("Index", INDEX)], half=True)
 
 
-def _table(held: pl.DataFrame, has_sectors: bool) -> Table:
+def _table(held: pl.DataFrame, is_bonds: bool) -> Table:
+    has_sectors = held["sector"].count() > 0
     rows = [
         [
             stock["ticker"],
-            *[stock["sector"] or UNKNOWN_SECTOR] * has_sectors,
+            *[stock["sector"] or UNKNOWN_GROUP] * has_sectors,
             number(stock["shares"]),
-            price(stock["close"]),
+            price(stock["price"]),
             number(stock["value"]),
             percent(stock["weight"]),
             percent(stock["index_weight"]),
@@ -92,5 +123,7 @@ def _table(held: pl.DataFrame, has_sectors: bool) -> Table:
         ]
         for stock in held.iter_rows(named=True)
     ]
-    columns = ["Stock", *["Sector"] * has_sectors, "Shares", "Price", "Value", "Fund", "Index", "Difference"]
-    return Table("All holdings", "", columns, rows, "p" + "P" * has_sectors + "nNNnnn")
+    name, count = ("Bond", "Units") if is_bonds else ("Stock", "Shares")
+    columns = [name, *["Sector"] * has_sectors, count, "Price", "Value", "Fund", "Index", "Difference"]
+    caption = "A unit is 100 nominal, and its price includes accrued interest." if is_bonds else ""
+    return Table("All holdings", caption, columns, rows, "p" + "P" * has_sectors + "nNNnnn")

@@ -12,10 +12,19 @@ from indexfund.report.sections.returns import Returns
 
 FUND_RETURN, INDEX_RETURN = pl.col("fund"), pl.col("index")
 BY_MONTH_UP_TO_YEARS = 1.1
+SOURCES = {
+    "Commissions and taxes on trades": "costs",
+    "Slippage, from decision to fill": "slippage",
+    "Fees": "fees",
+    "Withholding on dividends": "withheld",
+    "Interest, and corrections to cash": "adjustment",
+    "Cash held": "cash",
+}
+ALWAYS = ("costs", "cash")
 
 
 def performance(result: Result, returns: Returns) -> Section:
-    lead = "Returns are after trading costs, from the close of the first rebalance."
+    lead = "Returns are after trading costs, from the close of the first trades."
     if (flows := result.nav["flow"]).abs().sum():
         lead += (
             f" Money paid in ({number(math.fsum(flows.clip(lower_bound=0)))}) and out "
@@ -42,14 +51,12 @@ def difference_sources(result: Result, returns: Returns, years: float = 1) -> di
         return float(returns.growth(period_returns)[-1] ** (1 / years))
 
     parts = {"Dividends, which the index leaves out": "dividends"} if keeps_dividends(result) else {}
-    parts["Trading costs"] = "costs"
-    if returns.table["adjustment"].abs().sum():
-        parts["Cash corrections from the custodian"] = "adjustment"
+    parts |= {name: column for name, column in SOURCES.items() if returns.table[column].abs().sum() or column in ALWAYS}
     sources, rest = {}, FUND_RETURN
     for name, column in parts.items():
         sources[name] = compounded(rest) - compounded(rest - pl.col(column))
         rest -= pl.col(column)
-    return sources | {"Choice of stocks, and cash held": compounded(rest) - compounded(INDEX_RETURN)}
+    return sources | {"Choice of stocks": compounded(rest) - compounded(INDEX_RETURN)}
 
 
 def _growth(result: Result, returns: Returns) -> Chart:
@@ -65,7 +72,7 @@ def _growth(result: Result, returns: Returns) -> Chart:
 def _lead(result: Result, returns: Returns) -> Chart:
     series = [("Fund", FUND_RETURN, FUND)]
     if keeps_dividends(result):
-        series.append(("Fund without its dividends", FUND_RETURN - pl.col("dividends"), PALE))
+        series.append(("Fund without its dividends", FUND_RETURN - pl.col("dividends") - pl.col("withheld"), PALE))
     index = returns.growth(INDEX_RETURN)
     traces = [line(name, result.nav["date"], returns.growth(own) / index - 1, colour) for name, own, colour in series]
     return Chart(

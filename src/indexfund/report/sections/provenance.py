@@ -9,9 +9,7 @@ from indexfund.report.formats import dotted, percent, setting
 
 SYNTHETIC_TICKER = re.compile(r"SYN\d{4,}")
 SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
-SIMULATED = (
-    "This is a replay of history, trading at closing prices with no market impact, and not the record of a real fund."
-)
+SIMULATED = "This is a replay of history, with fills by rule and no market impact, and not the record of a real fund."
 
 
 def is_synthetic(summary: Mapping[str, Any], tickers: Iterable[str]) -> bool:

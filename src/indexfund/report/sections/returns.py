@@ -14,8 +14,9 @@ from indexfund.market.panel import periods_per_year
 class Returns:
     """`table` has a row for each period after the first rebalance.
 
-    `fund` and `index` are returns and `active` is their difference. `dividends`, `costs` and `adjustment` are the parts
-    of `fund` that they made. `age` is 1 in the month after a rebalance, 2 in the next, and so on.
+    `fund` and `index` are returns and `active` is their difference. `dividends` (before tax), `withheld`, `costs`,
+    `slippage`, `fees`, `adjustment` and `cash` are the parts of `fund` that they made. `age` is 1 in the month after
+    a rebalance, 2 in the next, and so on.
     """
 
     table: pl.DataFrame
@@ -29,14 +30,19 @@ class Returns:
             nav.join(trades.group_by("date").agg(pl.col("cost").sum()), on="date", how="left", maintain_order="left")
             .select(
                 "date",
-                (pl.col("dividends", "adjustment") / before),
+                -pl.col("withheld", "slippage") / before,
+                dividends=(pl.col("dividends") + pl.col("withheld")) / before,
+                fees=-(pl.col("fee_accrued") + pl.col("other_fees")) / before,
+                adjustment=(pl.col("adjustment") + pl.col("other_fees")) / before,
+                cash=-(pl.col("cash") + pl.col("accrued")).shift() / before * pl.col("index").pct_change(),
                 fund=(pl.col("nav") - pl.col("flow")) / before - 1,
                 index=pl.col("index").pct_change(),
                 costs=-pl.col("cost").fill_null(0) / before,
                 rebalanced=pl.when(pl.col("date").is_in(rebalances["date"].implode()))
                 .then("date")
                 .forward_fill()
-                .shift(),
+                .shift()
+                .fill_null(rebalances["date"][0]),
             )
             .slice(1)
             .with_columns(

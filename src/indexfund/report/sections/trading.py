@@ -9,6 +9,8 @@ from indexfund.report.formats import day, number, percent, price
 from indexfund.report.sections.holdings import latest
 from indexfund.wording import counted
 
+VALUE = pl.col("shares") * pl.col("price") * pl.col("rate")
+
 
 def trading(result: Result) -> Section:
     first, later = result.rebalances.row(0, named=True), result.rebalances.slice(1)
@@ -46,24 +48,31 @@ def _costs(later: pl.DataFrame) -> Chart:
 
 def _orders(result: Result) -> Table:
     when = result.rebalances["date"][-1]
-    trades = latest(result.trades, result).with_columns(value=pl.col("shares").abs() * pl.col("price"))
-    trades = trades.sort("value", "ticker", descending=[True, False])
-    sides = {"purchase": trades.filter(pl.col("shares") > 0), "sale": trades.filter(pl.col("shares") < 0)}
+    fills = result.trades.filter(decided=when)
+    orders = latest(result.orders, result).with_columns(size=(pl.col("shares") * pl.col("price")).abs())
+    orders = orders.sort(pl.col("open") == 0, "size", "ticker", descending=[False, True, False])
     totals = [
-        f"{counted(own.height, side)} for {number(float(own['value'].sum()), 2)}"
-        for side, own in sides.items()
-        if len(own)
+        f"{counted(own['ticker'].n_unique(), side)} for {number(abs(float(own.select(VALUE.sum()).item())), 2)}"
+        for side, sign in {"purchase": 1, "sale": -1}.items()
+        if (own := fills.filter(pl.col("shares") * sign > 0)).height
     ]
-    caption = f"{' and '.join(totals)}, at that day's close, largest first." if totals else "Nothing was traded."
-    if corrections := int((result.trades["date"] > when).sum()):
-        caption += (
-            f" Not shown, here or in the holdings: {counted(corrections, 'later correction')} from the custodian."
-        )
+    caption = f"Filled: {' and '.join(totals)}." if totals else "Nothing was traded."
+    if still_open := orders.filter(pl.col("open") != 0).height:
+        caption += f" {counted(still_open, 'order')} still open."
+    if by_hand := result.trades.filter(pl.col("date") > when, pl.col("decided").is_null()).height:
+        caption += f" Since then, {counted(by_hand, 'trade')} had no order."
     rows = [
-        [ticker, "Buy" if shares > 0 else "Sell", number(abs(shares)), price(close), number(value, 2), number(cost, 2)]
-        for ticker, shares, close, cost, value in trades.select(
-            "ticker", "shares", "price", "cost", "value"
+        [
+            ticker,
+            "Buy" if shares > 0 else "Sell",
+            number(abs(shares)),
+            price(close),
+            number(abs(filled)),
+            number(abs(left)),
+        ]
+        for ticker, shares, close, filled, left in orders.select(
+            "ticker", "shares", "price", "filled", "open"
         ).iter_rows()
     ]
-    headings = ["Stock", "Side", "Shares", "Price", "Value", "Cost"]
-    return Table(f"Latest orders, {day(when)}", caption, headings, rows, "plnnnN", shown=10)
+    headings = ["Stock", "Side", "Shares", "Price", "Filled", "Open"]
+    return Table(f"Latest orders, {day(when)}", caption, headings, rows, "plnNnn", shown=max(10, still_open))
