@@ -1,15 +1,25 @@
 """A linear or mixed-integer minimisation, described without reference to any solver."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from indexfund.arrays import Floats, Mask
+from indexfund.arrays import Floats, Ints, Mask
 
-Coefficients: TypeAlias = ArrayLike | sparse.sparray
+
+class Entries(NamedTuple):
+    """A sparse block, without the checks that make scipy's cost more than a small model's solve."""
+
+    data: Floats
+    row: Ints
+    col: Ints
+    shape: tuple[int, ...]
+
+
+Coefficients: TypeAlias = ArrayLike | sparse.sparray | Entries
 Status = Literal["optimal", "stopped", "infeasible", "no_solution"]
 ABSOLUTE_GAP = 1e-9  # the solvers' own defaults differ, and would disagree on what is optimal
 
@@ -98,7 +108,7 @@ class Builder:
 
     def rows(self, *terms: tuple[Coefficients, slice], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> slice:
         """Add lower <= sum of (matrix @ variables) <= upper, and return where it sits in `Solution.row_duals`."""
-        blocks = [sparse.coo_array(m if sparse.issparse(m) else np.atleast_2d(m)) for m, _ in terms]
+        blocks = [_entries(matrix) for matrix, _ in terms]
         count = blocks[0].shape[0]
         for block, (_, columns) in zip(blocks, terms, strict=True):
             if block.shape != (count, columns.stop - columns.start):
@@ -117,4 +127,18 @@ class Builder:
 
 
 def _spread(count: int, *values: ArrayLike) -> Floats:
-    return np.array([np.broadcast_to(value, count) for value in values], dtype=float)
+    spread = np.empty((len(values), count))
+    for row, value in zip(spread, values, strict=True):
+        row[:] = value
+    return spread
+
+
+def _entries(matrix: Coefficients) -> Entries:
+    if isinstance(matrix, Entries):
+        return matrix
+    if sparse.issparse(matrix):
+        block = sparse.coo_array(matrix)
+        return Entries(block.data, block.row, block.col, block.shape)
+    dense = np.atleast_2d(np.asarray(matrix))
+    rows, columns = np.nonzero(dense)
+    return Entries(dense[rows, columns], rows, columns, dense.shape)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from indexfund.portfolio.estimation.covariance import risk_model
-from indexfund.portfolio.estimation.index_weights import corrected
+from indexfund.portfolio.estimation.index_weights import basket_misses, corrected
 from indexfund.portfolio.estimation.preselection import preprocess
 from indexfund.portfolio.estimation.returns import estimate
-from tests.portfolio.problems import holding, random_problem
+from indexfund.portfolio.stages import Memory
+from tests.portfolio.problems import holding, listed_late, random_problem
 
 PROBLEM = random_problem(0, window=120)
 TRUE_WEIGHTS = PROBLEM.caps / PROBLEM.caps.sum()
@@ -53,13 +54,80 @@ def test_a_bad_tick_is_clipped():
     assert np.abs(estimate(replace(PROBLEM, history=history))[0].returns[:, smallest]).max() < 0.12
 
 
-def test_a_new_listing_counts_in_the_index_and_is_not_a_candidate():
-    history, listed = PROBLEM.history.copy(), np.arange(30) != LARGEST
-    history[:100, LARGEST] = np.nan
-    candidates = preprocess(replace(PROBLEM, history=history, eligible=listed))
-    assert np.isfinite(candidates.estimates.returns).all()
-    assert candidates.estimates.index_weights[LARGEST] == pytest.approx(TRUE_WEIGHTS[LARGEST], rel=0.3)
-    assert not candidates.kept[LARGEST]
+@pytest.mark.parametrize("method", ["largest", "stratified"])
+def test_a_rule_takes_the_caps_as_given_and_says_when_they_miss(method):
+    wrong = replace(random_problem(0, window=120, method=method), caps=PROBLEM.caps[::-1])
+    estimates, notes = estimate(wrong)
+    np.testing.assert_allclose(estimates.index_weights, TRUE_WEIGHTS[::-1])
+    assert not estimates.weights_inferred
+    assert "takes them as given" in notes[0]
+
+
+def test_the_weights_leave_the_caps_smoothly_as_these_get_worse():
+    errors, away = np.random.default_rng(0).normal(size=30), []
+    for size in np.linspace(0, 0.8, 41):
+        caps = TRUE_WEIGHTS * np.exp(size * errors)
+        away.append(np.abs(estimate(replace(PROBLEM, caps=caps))[0].index_weights - caps / caps.sum()).sum())
+    assert away[3] < 1e-12
+    assert np.diff(away).max() < 0.15 * away[-1]
+
+
+def test_late_closes_are_no_evidence_against_the_caps():
+    late = PROBLEM.history * np.exp(np.random.default_rng(0).normal(0, 0.002, (121, 1)) * (np.arange(30) % 3 == 0))
+    problem = replace(PROBLEM, history=late)
+    assert basket_misses(problem, late, TRUE_WEIGHTS).std() * 252**0.5 > 0.012
+    assert estimate(problem)[1] == ()
+
+
+def test_caps_that_were_right_at_the_time_are_kept_through_a_share_issue():
+    issued = replace(PROBLEM, caps=PROBLEM.caps * np.where(np.arange(30) == LARGEST, 2.2, 1))
+    quoted, returns = np.isfinite(PROBLEM.history), np.diff(PROBLEM.index) / PROBLEM.index[:-1]
+    known = replace(issued, memory=Memory(PROBLEM.history, quoted, PROBLEM.index, returns))
+    assert estimate(issued)[0].weights_inferred
+    weights = issued.caps / issued.caps.sum()
+    np.testing.assert_allclose(corrected(known, known.history, estimate(known)[0].index_weights), weights, atol=1e-9)
+
+
+def own_risk(problem, stock):
+    risk, at = risk_model(preprocess(problem)), np.array([stock])
+    return (risk.covariance(at, at).item() - risk.market_variance * risk.betas[stock] ** 2) * risk.unit
+
+
+@pytest.mark.parametrize("quotes", [5, 60])
+def test_a_longer_memory_does_not_make_a_young_stock_look_safer(quotes):
+    long = listed_late(random_problem(0, window=750), LARGEST, quotes)
+    short = replace(long, history=long.history[-101:], index=long.index[-101:])
+    assert own_risk(long, LARGEST) == pytest.approx(own_risk(short, LARGEST), rel=0.2)
+    risk = risk_model(preprocess(long))
+    assert own_risk(long, LARGEST) > np.median(risk.specific_variance) * risk.unit
+
+
+def test_the_covariance_uses_the_memory_and_the_estimates_the_window():
+    whole = random_problem(0, window=300)
+    history = whole.history.copy()
+    history[:200, 3] *= np.random.default_rng(0).lognormal(0, 0.03, 200)
+    short = replace(whole, history=history[-61:], index=whole.index[-61:])
+    remembering = replace(short, memory=Memory(history, np.isfinite(history), whole.index))
+    assert own_risk(remembering, 3) > 2 * own_risk(short, 3)
+    assert len(estimate(remembering)[0].returns) == 60
+
+
+def test_holidays_lower_no_beta():
+    whole, abroad = random_problem(0, window=500), np.arange(30) == PROBLEM.caps.argmin()
+    quoted = ~((np.arange(501) % 3 == 1)[:, None] & abroad)
+    history = np.where(quoted, whole.history, np.roll(whole.history, 1, axis=0))
+    closed = replace(whole, history=history, memory=Memory(history, quoted, whole.index))
+    open_beta, closed_beta = (risk_model(preprocess(each)).betas[abroad] for each in (whole, closed))
+    assert closed_beta == pytest.approx(open_beta, rel=0.08)
+
+
+def test_stocks_of_one_country_keep_more_of_their_covariance():
+    everyone, pair = np.arange(30), ("A", "B") * 15
+    plain, placed = (risk_model(preprocess(each)) for each in (PROBLEM, replace(PROBLEM, countries=pair)))
+    market = plain.market_variance * np.outer(plain.betas, plain.betas)
+    kept = (placed.covariance(everyone, everyone) - market) / (plain.covariance(everyone, everyone) - market)
+    assert (kept[0, 2::2] > 1).all()
+    assert (kept[0, 1::2] < 1).all()
 
 
 def test_the_top_half_is_kept_with_at_least_k_and_the_stocks_held():

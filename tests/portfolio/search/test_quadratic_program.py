@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from indexfund.portfolio.estimation.preselection import preprocess
+from indexfund.portfolio.search.active_set import by_active_set
 from indexfund.portfolio.search.objective import tracking_objective
 from indexfund.portfolio.search.quadratic_program import weigh
 from tests.portfolio.problems import holding, random_problem
@@ -37,6 +38,17 @@ def test_the_weights_are_those_of_a_general_solver(seed):
     bounds = [(0, most) for most in (*(t.upper - t.held)[STOCKS], *t.held[STOCKS])]
     other = minimize(objective, np.zeros(16), method="SLSQP", bounds=bounds, constraints=rows, tol=1e-14)
     np.testing.assert_allclose(weigh(t, STOCKS).weights, weights(other.x), atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_active_set_and_the_interior_point_agree(seed):
+    problem = random_problem(seed, 40, held=seed % 3 * 4, limits={"max_weight": 0.2}, costs={"sell_tax_bps": 30})
+    t = tracking_objective(preprocess(problem))
+    stocks = np.sort(np.argsort(-t.held, kind="stable")[:8])
+    weights, price = by_active_set(t, stocks)
+    general = weigh(replace(t, max_traded=2.5), stocks)
+    np.testing.assert_allclose(weights, general.weights[stocks], atol=1e-8)
+    assert price == pytest.approx(general.row_prices[0], abs=1e-6)
 
 
 def test_the_price_of_turnover_is_what_more_of_it_gains():

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.estimation.returns import LEAST_VARIANCE, remembered, split_returns
+from indexfund.portfolio.estimation.history import groupings, remembered
+from indexfund.portfolio.estimation.returns import LEAST_VARIANCE, split_returns
 from indexfund.portfolio.stages import Candidates
 
 DIAGONAL_SHARE = 0.07
@@ -73,15 +74,9 @@ def risk_model(candidates: Candidates) -> RiskModel:
         diagonal=(1 - (1 - DIAGONAL_SHARE) * seen_share) * specific,
         specific_variance=specific,
         profiles=_profiles(own / np.sqrt(specific)),
-        groups=tuple(_codes(names) for names in (problem.sectors, problem.countries) if names and len(set(names)) > 1),
+        groups=groupings(problem),
         taper=TAPER * float(np.sqrt(250 / len(own))),
     )
-
-
-def _codes(labels: tuple[str, ...]) -> Ints:
-    """A stock with no label shares its group with no other."""
-    names = np.array(labels)
-    return np.where(names == "", -1 - np.arange(len(names)), np.unique(names, return_inverse=True)[1])
 
 
 def _profiles(scores: Floats) -> Floats:

@@ -6,6 +6,8 @@ import numpy as np
 
 from indexfund.arrays import Floats, Mask
 from indexfund.portfolio.estimation.bonds import bond_estimates
+from indexfund.portfolio.estimation.history import complete_history as complete_history
+from indexfund.portfolio.estimation.history import recency, window_of
 from indexfund.portfolio.estimation.index_weights import index_weights
 from indexfund.portfolio.stages import Estimates, Memory, Problem
 
@@ -42,24 +44,6 @@ def estimate(problem: Problem) -> tuple[Estimates, tuple[str, ...]]:
     return Estimates(found.weights, found.inferred, split.returns, split.variance), found.notes
 
 
-def window_of(problem: Problem) -> Memory:
-    quoted = problem.memory.quoted[-len(problem.index) :] if problem.memory else np.isfinite(problem.history)
-    return Memory(problem.history, quoted, problem.index)
-
-
-def remembered(problem: Problem) -> Memory:
-    return problem.memory or window_of(problem)
-
-
-def complete_history(past: Problem | Memory) -> Floats:
-    """The closes, with each stock following the index back from its listing."""
-    history, index = past.history, past.index
-    missing = np.isnan(history)
-    listed = missing.argmin(axis=0)
-    first_close = history[listed, np.arange(history.shape[1])]
-    return np.where(missing, np.outer(index, first_close / index[listed]), history)
-
-
 def betas(returns: Floats, basket: Floats) -> Floats:
     """Each stock's slope on the basket; 1 if the basket never moved."""
     size = float(basket @ basket)
@@ -67,25 +51,29 @@ def betas(returns: Floats, basket: Floats) -> Floats:
 
 
 def split_returns(memory: Memory, weights: Floats) -> Split:
-    """A stock's beta and variance come from its own days. The fewer those are, the more its peers' count."""
-    returns = memory.history[1:] / memory.history[:-1] - 1
-    listed = np.isfinite(returns)
-    returns[~listed] = 0
-    basket = returns @ weights + (memory.index[1:] / memory.index[:-1] - 1) * (~listed @ weights)
-    seen, days = listed, len(basket)
-    recency = 0.5 ** (np.arange(days)[::-1] / (HALF_LIFE * days))
-    borrowed = np.minimum(days - seen.sum(axis=0), PRIOR_DAYS)
+    """A stock's beta and variance come from its own quotes. The fewer those are, the more its peers' count.
 
-    market, prior = basket[:, None] * seen, borrowed * np.mean(basket**2) + LEAST_VARIANCE**2
-    betas = (recency @ (market * returns) + prior) / (recency @ market**2 + prior)
+    After a holiday or a halt, its return is set against the market's over the same days.
+    """
+    returns = memory.history[1:] / memory.history[:-1] - 1
+    unlisted = np.isnan(returns)
+    returns[unlisted] = 0
+    basket = returns @ weights + (memory.index[1:] / memory.index[:-1] - 1) * (unlisted @ weights)
+    seen, days = memory.quoted[1:] & ~unlisted, len(basket)
+    last_quoted = np.maximum.accumulate(memory.quoted * np.arange(days + 1, dtype=np.int32)[:, None], axis=0)
+    market = np.diff(np.append(0, basket.cumsum())[last_quoted], axis=0) * seen
+    returns *= seen
+    ages, borrowed = recency(days, HALF_LIFE), np.minimum(days - seen.sum(axis=0), PRIOR_DAYS)
+
+    prior = borrowed * np.mean(basket**2) + LEAST_VARIANCE**2
+    betas = (ages @ (market * returns) + prior) / (ages @ market**2 + prior)
     own = returns - market * betas
     usual = np.abs(own).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-    # A stock that seldom moves would otherwise lose its every move.
-    limit = CLIP * np.maximum(usual, np.median(usual) / 2)
-    own = own.clip(-limit, limit)
+    limit = CLIP * np.maximum(usual, np.median(usual) / 2)  # a stock that seldom moves would lose its every move
+    own.clip(-limit, limit, out=own)
 
-    squares, counts = recency @ own**2, recency @ seen
+    squares, counts = ages @ own**2, ages @ seen
     typical = np.median(squares / np.maximum(counts, 1e-9))
     variance = (squares + borrowed * YOUTH * typical) / (counts + borrowed)
     variance = OWN_VARIANCE_SHARE * variance + (1 - OWN_VARIANCE_SHARE) * typical
-    return Split(basket, betas, own, seen, np.maximum(variance, LEAST_VARIANCE), recency)
+    return Split(basket, betas, own, seen, np.maximum(variance, LEAST_VARIANCE), ages)

@@ -6,17 +6,16 @@ import numpy as np
 
 from indexfund.arrays import Floats, Ints, Mask
 from indexfund.portfolio.estimation.covariance import RiskModel, risk_model
-from indexfund.portfolio.estimation.index_weights import corrected
-from indexfund.portfolio.estimation.returns import complete_history, remembered
+from indexfund.portfolio.estimation.history import complete_history, remembered
+from indexfund.portfolio.estimation.index_weights import corrected, inferred_share
 from indexfund.portfolio.limits.compliance import places_of
 from indexfund.portfolio.limits.prices import BINDING, limit_prices
 from indexfund.portfolio.stages import Candidates, Objective
 from indexfund.schemas.fund import BASIS_POINTS
 
-TRADE_PENALTY = 0.0012  # tau, on each unit of weight traded
-DROP_PENALTY = 0.0015  # rho, on the weight of a stock sold out
-COST_PENALTY = 0.5  # on each unit of the fund paid in costs: 24 bp weigh as much as tau
-USUAL_DIFFICULTY = 0.006  # at which tau and rho apply as they stand: about that of 50 stocks for the S&P 500
+TRADE_PENALTY = 0.0015  # tau, on each unit of weight traded
+COST_PENALTY = 0.5  # on each unit of the fund paid in costs: 30 bp weigh as much as tau
+USUAL_DIFFICULTY = 0.006  # at which tau applies as it stands: about that of 50 stocks for the S&P 500
 INFERRED_CAUTION = 0.8  # by which tau grows where no weight comes from a cap
 COARSE_LOT = 0.25  # of the mean position
 BETA_ROW = "beta_one"
@@ -40,7 +39,7 @@ class TrackingObjective:
     held: Floats
     buying: float
     selling: float
-    reward: Floats  # for keeping a held stock; negative for a new one, whose lots will not fit exactly
+    reward: Floats  # negative for a new stock, whose lots will not fit exactly
     lower: Floats
     upper: Floats
     least: Floats  # of a stock that is picked: one lot, where lots are coarse
@@ -112,13 +111,13 @@ def tracking_objective(candidates: Candidates) -> TrackingObjective:
     aversion = fund.turnover_aversion * _penalty_scale(candidates) * (not problem.is_new)
     usual_order = problem.value / max(places, 1)
     commission = min(max(costs.commission_bps / BASIS_POINTS, costs.minimum_fee / usual_order), 1.0)
-    buying = aversion * TRADE_PENALTY * (1 + INFERRED_CAUTION * _guessed(candidates))
+    guessed = inferred_share(problem, candidates.estimates.index_weights)
+    buying = aversion * TRADE_PENALTY * (1 + INFERRED_CAUTION * guessed)
     abroad = 0.0 if problem.foreign is None else float(basket @ problem.foreign)
     charges = (fund.execution.slippage_bps + costs.fx_bps * abroad) / BASIS_POINTS
     buying += COST_PENALTY * (commission + charges) * (not problem.is_new)
     lot_weights = (problem.lot_sizes * problem.closes / problem.value)[stocks]
     rounding_variance = risk.specific_variance[stocks] * lot_weights**2 / 12
-    reward = np.where(held > 0, aversion * DROP_PENALTY * held, -rounding_variance)
     one_lot = np.minimum(lot_weights * (lot_weights * places > COARSE_LOT), np.where(held > 0, held, np.inf))
 
     rows = [np.ones(len(basket)), *region.rows]
@@ -134,11 +133,11 @@ def tracking_objective(candidates: Candidates) -> TrackingObjective:
         stocks=stocks,
         quadratic=risk.covariance(stocks, stocks),
         linear=pull[stocks],
-        constant=float(basket @ pull + reward.clip(0).sum()),
+        constant=float(basket @ pull),
         held=held,
         buying=buying,
         selling=buying + COST_PENALTY * costs.sell_tax_bps / BASIS_POINTS,
-        reward=reward,
+        reward=-rounding_variance * (held == 0),
         lower=lowest,
         upper=highest,
         least=one_lot.clip(lowest, highest),
@@ -157,10 +156,3 @@ def _penalty_scale(candidates: Candidates) -> float:
     left_out = np.sort(weights)[: -fund.max_stocks]
     difficulty = max(np.sqrt((left_out.sum() ** 2 / fund.max_stocks + left_out @ left_out) / USUAL_DIFFICULTY), 0.25)
     return float(difficulty * max(np.sqrt(250 / (len(remembered(candidates.problem).index) - 1)), 1.0))
-
-
-def _guessed(candidates: Candidates) -> float:
-    """From 0 to 1: how much of the index's weights is inferred, and so will wander from month to month."""
-    caps, weights = candidates.problem.caps, candidates.estimates.index_weights
-    stated = 0 * weights if caps is None else np.nan_to_num(caps) * candidates.problem.member
-    return min(float(np.abs(weights - stated / (stated.sum() or 1.0)).sum()), 1.0)

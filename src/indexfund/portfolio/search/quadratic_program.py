@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dpotrs
 
 from indexfund.arrays import Floats, Ints
 from indexfund.portfolio.limits.prices import BINDING
+from indexfund.portfolio.search.active_set import by_active_set
 from indexfund.portfolio.search.objective import BETA_ROW, TrackingObjective
 
 LIMIT_MISS, BETA_MISS = 1000.0, 3.0  # the price of missing a row by 1: beta yields before any limit does
@@ -37,6 +38,34 @@ class Fit:
 
 
 def weigh(tradeoff: TrackingObjective, stocks: Ints) -> Fit:
+    t, weights = tradeoff, np.zeros(len(tradeoff.held))
+    if len(t.rows) == 1 and t.max_traded is None and (found := by_active_set(t, stocks)):
+        moved, prices, missed = found[0], np.array([found[1]]), 0.0
+    else:
+        moved, prices, missed = _under_limits(t, stocks)
+    for mark in (t.held.clip(t.least, t.upper), t.upper, t.least):
+        moved = np.where(np.abs(moved - mark[stocks]) < NEGLIGIBLE, mark[stocks], moved)
+    weights[stocks] = moved
+    idle = ~t.rows[:, weights > 0].any(axis=1) & (t.row_lower <= 0)  # 0 <= 0 holds at any price
+    row_prices = prices[: len(t.rows)] * ~idle
+    return Fit(
+        weights=weights,
+        value=t.value(weights) + missed,
+        row_prices=row_prices,
+        trading_price=0.0 if t.max_traded is None else max(-float(prices[-1]), 0.0),
+        slopes=2 * (moved @ t.quadratic[stocks] - t.linear) - row_prices @ t.rows,
+    )
+
+
+def stock_prices(tradeoff: TrackingObjective, fit: Fit) -> tuple[Floats, Floats]:
+    """The cost of a unit more of each stock left out, and the gain from a unit more room for each one at its bound."""
+    t, picked = tradeoff, fit.weights > 0
+    costs = fit.slopes + np.where(fit.weights < t.held, -t.selling - fit.trading_price, t.buying + fit.trading_price)
+    return np.where(picked, 0.0, costs), np.abs(costs) * (picked & (fit.weights >= t.upper) & (costs < -BINDING))
+
+
+def _under_limits(tradeoff: TrackingObjective, stocks: Ints) -> tuple[Floats, Floats, float]:
+    """The stocks' weights, the rows' dual prices, and the price of what is missed."""
     t, count = tradeoff, len(stocks)
     lower, upper, Q = t.least[stocks], t.upper[stocks], t.quadratic[np.ix_(stocks, stocks)]
     weights = np.zeros(len(t.held))
@@ -56,30 +85,14 @@ def weigh(tradeoff: TrackingObjective, stocks: Ints) -> Fit:
     widths = np.concatenate([upper - start, start - lower, room, np.full(2 * len(room), 10.0)])
     matrix = np.hstack([matrix, -each_row, each_row, -each_row])
     x, prices = _interior_point(2 * Q, cost, matrix, least, np.maximum(widths, THINNEST))
-
-    moved = start + x[:count] - x[count : 2 * count]
-    for mark in (start, upper, lower):
-        moved = np.where(np.abs(moved - mark) < NEGLIGIBLE, mark, moved)
-    weights[stocks] = moved
     misses = x[-2 * len(room) :].reshape(2, -1).sum(axis=0)
     # However small a miss, it gives the set absurd dual prices, from which no swap can be priced.
     breach = dearness * (misses[miss_prices >= LIMIT_MISS] > BINDING).any()
-    idle = ~t.rows[:, weights > 0].any(axis=1) & (t.row_lower <= 0)  # 0 <= 0 holds at any price
-    row_prices = prices[: len(t.rows)] * ~idle
-    return Fit(
-        weights=weights,
-        value=t.value(weights) + float(breach + miss_prices @ (misses * (misses > NEGLIGIBLE))),
-        row_prices=row_prices,
-        trading_price=0.0 if t.max_traded is None else max(-float(prices[-1]), 0.0),
-        slopes=2 * (moved @ t.quadratic[stocks] - t.linear) - row_prices @ t.rows,
+    return (
+        start + x[:count] - x[count : 2 * count],
+        prices,
+        float(breach + miss_prices @ (misses * (misses > NEGLIGIBLE))),
     )
-
-
-def stock_prices(tradeoff: TrackingObjective, fit: Fit) -> tuple[Floats, Floats]:
-    """The cost of a unit more of each stock left out, and the gain from a unit more room for each one at its bound."""
-    t, picked = tradeoff, fit.weights > 0
-    costs = fit.slopes + np.where(fit.weights < t.held, -t.selling - fit.trading_price, t.buying + fit.trading_price)
-    return np.where(picked, 0.0, costs), np.abs(costs) * (picked & (fit.weights >= t.upper) & (costs < -BINDING))
 
 
 def _interior_point(G: Floats, cost: Floats, A: Floats, b: Floats, widths: Floats) -> tuple[Floats, Floats]:

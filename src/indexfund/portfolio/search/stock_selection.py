@@ -15,7 +15,7 @@ STIFF = 20.0  # holds a binding limit in place while swaps are priced
 STICKY = 0.1  # stands in for the kink that trading costs put at the weight held
 SHAKING_WORK = 400_000  # shakes for a new fund, times places, times candidates
 MOST_SHAKES = 30
-SWAPS_TRIED = 2
+SWAPS_TRIED, SWAPS_UNDER_LIMITS = 2, 10  # a swap that looks best may break a limit that does not bind yet
 ROUNDS = 40
 LEAST_GAIN = 1e-9
 
@@ -89,6 +89,7 @@ def _proposals(tradeoff: TrackingObjective, fit: Fit, shakes: int) -> Iterator[I
     filled = basket.copy()
     filled.fill()
     yield filled.stocks
-    for slot, stock, gain in basket.best_swaps(SWAPS_TRIED + 4 * (len(tradeoff.rows) > 1)):
+    limited = len(tradeoff.rows) > 1 or tradeoff.max_traded is not None
+    for slot, stock, gain in basket.best_swaps(SWAPS_UNDER_LIMITS if limited else SWAPS_TRIED):
         if gain > 0:
             yield np.sort(np.append(fit.stocks[fit.stocks != basket.slots[slot]], stock))

@@ -20,12 +20,13 @@ from indexfund.solvers.choice import solve, solver_for
 from indexfund.solvers.model import Effort, Solution
 
 CHALLENGERS = 12  # left-out stocks that get columns in the MIP
-WATCHED_SHARE, LEAST_WATCHED = 0.3, 60  # of the days, which get rows at first
+WATCHED = 25  # days that get rows
 FEW_CANDIDATES = 16  # up to here the MIP is solved to the end
 TO_THE_END = Effort(nodes=10_000, heuristics=False)
-ROOT_ONLY = Effort(nodes=1, heuristics=False, presolve=False)  # presolve finds nothing in dense rows, and is slow
+ROOT_ONLY = Effort(
+    nodes=1, relative_gap=0.01, heuristics=False, presolve=False
+)  # presolve finds nothing in dense rows, and is slow
 RECENTRINGS = 2
-LOOSE_GAP = 0.05  # is worth another LP
 
 
 @dataclass(frozen=True)
@@ -120,21 +121,15 @@ def _shortlist(goals: Goals, fit: Fit, weights: Floats) -> Ints:
 def _closest_days(goals: Goals, weights: Floats) -> Mask:
     """The days fitted so closely that a change could cross the basket. A small model watches them all."""
     closeness = np.argsort(np.argsort(np.abs(goals.shortfalls(weights)), kind="stable"))
-    share = 1.0 if len(weights) <= FEW_CANDIDATES else WATCHED_SHARE
-    return closeness < max(share * len(closeness), LEAST_WATCHED)
+    return closeness < (len(closeness) if len(weights) <= FEW_CANDIDATES else WATCHED)
 
 
 def _bound(model: GoalProgram, solution: Solution, solver: SolverName, objective: float) -> float:
     """Covers every candidate and every day, whichever of them the MIP had columns and rows for."""
-    goals, every_day = model.goals, np.ones_like(model.watched)
-    complete = len(model.stocks) == len(goals.pulls)
-    bound = max(solution.bound / SOLVER_SCALE, 0.0) if complete else 0.0  # a variance is never below zero
-    for last_try in (False, True):
-        if bound >= (1 - LOOSE_GAP) * objective:
-            break
-        if last_try:
-            model = GoalProgram(goals, model.stocks, every_day, choosing=True)
+    if len(model.stocks) == len(model.goals.pulls):
+        bound = solution.bound / SOLVER_SCALE
+    else:
         relaxed = solve(replace(model.program, integer=np.zeros_like(model.program.integer)), solver, effort=ROOT_ONLY)
-        if relaxed.status == "optimal":
-            bound = max(bound, lagrangian_bound(goals, model.prices(relaxed)))
+        bound = lagrangian_bound(model.goals, model.prices(relaxed)) if relaxed.status == "optimal" else 0.0
+    bound = max(bound, 0.0)  # a variance is never below zero
     return bound if bound < objective - LEAST_GAIN else objective

@@ -1,6 +1,6 @@
 """The goal program, in linear form:
 
-    min  Σ_t κ_t (d⁺_t + d⁻_t)  +  Σ_i s_i² (w_i - a_i)²  +  trading costs  +  ρ Σ_i h_i (1 - y_i)
+    min  Σ_t κ_t (d⁺_t + d⁻_t)  +  Σ_i s_i² (w_i - a_i)²  +  trading costs
     s.t. Σ_i r_it w_i + d⁺_t - d⁻_t = the basket's return on day t,   w_i ≤ U_i y_i,   Σ y ≤ K,   and the limits.
 
 The aim a_i is the stock's index weight plus what it carries for peers that are left out. It is set so that the
@@ -14,7 +14,7 @@ import numpy as np
 from indexfund.arrays import Floats
 from indexfund.portfolio.search.objective import TrackingObjective
 
-DAYS_SHARE = 0.35  # of each stock's own variance, carried by the days; the rest by the squares
+DAYS_SHARE = 0.15  # of each stock's own variance, carried by the days; the rest by the squares
 TANGENTS = np.array([[-0.4], [-0.1], [0.1], [0.7]])  # in steps from the likely weight, where two of them meet
 
 

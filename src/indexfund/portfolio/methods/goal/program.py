@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from indexfund.arrays import Floats, Ints, Mask
 from indexfund.portfolio.methods.goal.model import Goals, Prices
-from indexfund.solvers.model import Builder, Program, Solution
+from indexfund.solvers.model import Builder, Entries, Program, Solution
 
 SOLVER_SCALE = 1000.0  # brings the objective to about 1
 
@@ -46,7 +45,7 @@ class GoalProgram:
         tangents = (slopes, self.w), (intercepts, self.y), (-np.ones(len(slopes)), square)
         model.rows(*((_each(factors, by_tangent, count), columns) for factors, columns in tangents), upper=0)
 
-        def against_picks(factors: Floats, which: Mask) -> list[tuple[sparse.coo_array, slice]]:
+        def against_picks(factors: Floats, which: Mask) -> list[tuple[Entries, slice]]:
             """w - factors * y, for the stocks in `which`."""
             at = np.flatnonzero(which)
             return [(_each(ones[at], at, count), self.w), (_each(-factors[at], at, count), self.y)]
@@ -82,8 +81,8 @@ class GoalProgram:
         return Prices(days, duals[self.limit_rows], max(-float(duals[self.trading_row].sum()), 0.0))
 
 
-def _each(factors: Floats, columns: Ints | None = None, width: int | None = None) -> sparse.coo_array:
+def _each(factors: Floats, columns: Ints | None = None, width: int | None = None) -> Entries:
     """One row for each factor, on its own column: a diagonal unless `columns` says otherwise."""
     rows = np.arange(len(factors))
     shape = (len(rows), len(rows) if width is None else width)
-    return sparse.coo_array((factors, (rows, rows if columns is None else columns)), shape=shape)
+    return Entries(factors, rows, rows if columns is None else columns, shape)

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from indexfund.arrays import Floats, Ints
-from indexfund.portfolio.estimation.returns import complete_history
+from indexfund.portfolio.estimation.history import complete_history
 from indexfund.portfolio.limits.region import nearest_allowed
 from indexfund.portfolio.methods.published.model import GoalModel
 from indexfund.portfolio.methods.published.search import search
