@@ -1,6 +1,6 @@
-"""Kill `ingest` and `rebalance` with SIGKILL at seeded moments, and check that a rerun ends with the same books.
+"""Kill each command that books with SIGKILL at seeded moments, and check that a rerun ends with the same books.
 
-    python benchmarks/kills.py [--kills 100] [--seed 0]
+    python benchmarks/kills.py [--kills 300] [--seed 0]
 
 Three moments in four are steps of the command's own writes to the store, the journal and the orders: before a file is
 opened, flushed, renamed or removed. The rest fall on the clock, which also reaches Prefect's database.
@@ -28,6 +28,7 @@ from indexfund.market.synthetic import synthetic_tables
 from indexfund.storage.home import Home
 
 FUND = 'name = "kills"\ncapital = 1_000_000\nmax_stocks = 8\nwindow = 60\nsolver = "highs"\n'
+EXECUTION = '[execution]\nat = "next_close"\nassume_fills = false\n'
 FIRST, SECOND = date(2020, 12, 31), date(2021, 1, 29)
 
 # Runs the real command, counting the steps of its writes, and is killed at the one asked for.
@@ -73,7 +74,7 @@ def start(home: Path, words: list[str], fatal_step: int = 0) -> subprocess.Popen
 def run(home: Path, words: list[str]) -> int:
     process = start(home, words)
     output, errors = process.communicate()
-    if process.returncode:
+    if process.returncode and not (words[0] == "cash" and "is already recorded" in errors):
         raise AssertionError(f"{words[0]} exited {process.returncode} in {home}: {errors}")
     return int(output.split()[-1])
 
@@ -84,23 +85,52 @@ def state(root: Path) -> tuple[object, ...]:
     if not any(home.market.glob("versions/*.json")):
         return None, [], []
     market, live = load_market(home), LiveFund.at(home.fund("kills"))
-    books = [(month.decision, month.candidates.rows()) for month in live.months()] if live else []
+    books = [(entry.kind, entry.date, entry.details) for entry in live.entries] if live else []
+    if live and live.start:
+        books += [live.holdings(market).to_record(), *(month.candidates.rows() for month in live.months())]
     orders = [path.read_bytes() for path in sorted(home.funds.glob("*/orders/*.csv"))]
     return (market.version, market.fingerprint), books, orders
 
 
-def undisturbed(folder: Path) -> list[Stage]:
-    """A first ingest and rebalance into a new home, then a second month on top of them."""
+def undisturbed(folder: Path, most: int | None) -> list[Stage]:
+    """A fund is opened in a new home, and lives through two months."""
     tables = synthetic_tables(30, 283, actions={"split": 5, "dividend": 10})
-    (fund := folder / "fund.toml").write_text(FUND)
-    commands = []
-    for month_end in (FIRST, SECOND):
-        ingest = ["ingest"]
+    (fund := folder / "fund.toml").write_text(FUND + EXECUTION)
+
+    def ingest(last: date) -> list[str]:
+        words = ["ingest"]
         for kind, table in tables.items():
-            known = table.filter(pl.col("date") <= month_end) if "date" in table.columns else table
-            known.write_csv(path := folder / f"{kind}-{month_end}.csv")
-            ingest += [f"--{kind}", str(path)]
-        commands += [ingest, ["rebalance", str(fund), "--date", str(month_end)]]
+            known = table.filter(pl.col("date") <= last) if "date" in table.columns else table
+            known.write_csv(path := folder / f"{kind}-{last}.csv")
+            words += [f"--{kind}", str(path)]
+        return words
+
+    def on_fund(command: str, *words: object, file: str = "") -> list[str]:
+        (path := folder / f"{command}-{len(file)}.csv").write_text(file)
+        return [command, str(fund), *([str(path)] if file else []), *map(str, words)]
+
+    fills = "date,ticker,shares,price,fee\n2021-01-04,SYN0001,-40,100,1.5\n2021-01-04,SYN0001,-40,100,1.5\n"
+    commands = [
+        ingest(FIRST),
+        on_fund("open", file="ticker,shares\nSYN0001,500\nSYN0002,700\nCASH,900000\n"),
+        on_fund("rebalance", "--date", FIRST),
+        on_fund("fills", file=fills),
+        on_fund("cash", 50_000, "--date", "2021-01-12"),
+        on_fund("undo", "--booking", 4),
+        on_fund("fills", "--final", file=fills + "2021-01-05,SYN0003,25,100,2\n"),
+        ingest(SECOND),
+        on_fund("cash", -12.5, "--date", "2021-01-13", "--kind", "fee"),
+        on_fund(
+            "reconcile",
+            "--apply",
+            "--date",
+            "2021-01-14",
+            file="ticker,shares\nSYN0001,400\nSYN0002,700\nCASH,908000\n",
+        ),
+        on_fund("rebalance", "--off-cycle", "--date", "2021-01-15"),
+        on_fund("undo", "--booking", 9),
+        on_fund("rebalance", "--date", SECOND),
+    ][:most]
     (home := folder / "home").mkdir()
     stages = []
     for number, words in enumerate(commands):
@@ -128,10 +158,12 @@ def kill_and_rerun(stage: Stage, home: Path, chance: random.Random, *, by_clock:
     return process.returncode == -signal.SIGKILL
 
 
-def kill_many(folder: Path, kills: int, seed: int) -> int:
-    stages, chance, killed = undisturbed(folder), random.Random(seed), 0
+def kill_many(folder: Path, kills: int, seed: int, stages_used: int | None = None) -> int:
+    stages, chance, killed = undisturbed(folder, stages_used), random.Random(seed), 0
+    # The commands that start Prefect take several times as long, and get a third as many kills.
+    stages += [stage for stage in stages if stage.words[0] not in ("ingest", "rebalance")] * 2
     for attempt in range(2 * kills):
-        stage, by_clock = stages[killed % len(stages)], attempt // len(stages) % 4 == 3
+        stage, by_clock = stages[killed % len(stages)], chance.random() < 0.25
         killed += kill_and_rerun(stage, folder / f"killed-{attempt}", chance, by_clock=by_clock)
         print(f"{killed} of {kills} kills survived", file=sys.stderr)
         if killed == kills:
@@ -141,7 +173,7 @@ def kill_many(folder: Path, kills: int, seed: int) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     os.environ.pop("PREFECT_API_URL", None)  # each command runs its own server, as it does for most users

@@ -1,9 +1,11 @@
-"""The demo's inputs: a synthetic market as CSV files, and a fund file."""
+"""The demo's inputs: a synthetic market as CSV files, a fund file and a broker's fills."""
 
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from indexfund.fund.decision import Decision
+from indexfund.market.panel import Market
 from indexfund.market.synthetic import synthetic_tables
 from indexfund.storage.atomic import write_file
 
@@ -17,8 +19,11 @@ FUND_FILE = f"""\
 name = "{FUND_NAME}"
 capital = 10_000_000
 max_stocks = {MAX_STOCKS}
-window = 250
 solver = "highs"
+
+[execution]
+at = "next_close"
+assume_fills = false
 
 [costs]
 commission_bps = 5
@@ -32,6 +37,18 @@ max_weight = 0.10
 class DemoFiles:
     fund_file: Path
     tables: dict[str, Path]
+
+
+def write_broker_file(folder: Path, market: Market, decision: Decision) -> Path:
+    """A made-up broker fills the orders at the next close: one only by half, and the last not at all."""
+    day = market.day_on_or_before(decision.date) + 1
+    lines = ["date,ticker,side,shares,price,fee"]
+    for number, order in enumerate(decision.trades[:-1]):
+        shares, price = abs(order.shares) // (1 if number else 2), market.last_close(day, order.ticker)
+        side = "BUY" if order.shares > 0 else "SELL"
+        lines.append(f"{market.dates[day]},{order.ticker},{side},{shares},{price},{shares * price * 0.0005:.2f}")
+    write_file(path := folder / "synthetic-fills.csv", "\n".join([*lines, ""]).encode())
+    return path
 
 
 def write_demo_files(folder: Path) -> DemoFiles:

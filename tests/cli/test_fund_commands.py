@@ -167,6 +167,7 @@ def test_the_demo_says_that_it_is_synthetic_and_where_to_look(indexfund):
     printed = indexfund("demo")
     places = dict(line.split(": ", 1) for line in printed.splitlines() if line.startswith(("Orders: ", "Report: ")))
     assert "SYNTHETIC" in printed
+    assert "2 orders still open" in printed
     assert pl.read_csv(places["Orders"]).height
     assert "ynthetic" in Path(places["Report"]).read_text()
 

@@ -6,6 +6,7 @@ import pytest
 
 from indexfund.fund.replay import replay
 from indexfund.market.panel import Market
+from indexfund.report.fund_page import fund_page
 from tests.markets import ACTION_SCHEMA, audit, fund_of, shared_tables
 
 US50 = fund_of(capital=10_000_000, max_stocks=50, window=250)
@@ -83,3 +84,37 @@ def test_the_taiwan_50_in_board_lots_passes_the_audit(tmp_path):
     tables, fund = shared_tables("taiwan50"), fund_of(capital=500_000_000, max_stocks=15, window=250, lot_size=1000)
     result = replay(Market.from_tables(tables), fund, date(2007, 1, 1), date(2011, 1, 5))
     assert audit(result, tables, tmp_path)["faults"] == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "most"),
+    [
+        ({}, 0.0020),
+        (
+            {
+                "execution": {"at": "next_open", "slippage_bps": 5},
+                "costs": {"commission_bps": 3, "annual_fee_bps": 20, "withholding": 0.1},
+            },
+            0.0022,
+        ),
+    ],
+)
+def test_the_nifty_50_as_quoted_is_replicated(settings, most, tmp_path):
+    tables = shared_tables("nifty50")
+    tables["index"] = tables.pop("index_total_return")
+    fund = fund_of(capital=1e9, max_stocks=55, window=250, method="largest", index_kind="total_return", **settings)
+    found = audit(replay(Market.from_tables(tables), fund, date(2020, 1, 15), date(2025, 4, 30)), tables, tmp_path)
+    assert (found["faults"], found["rebalances"]) == ([], 63)
+    assert found["tracking_error"] <= most
+
+
+def test_the_stoxx_600_in_seven_currencies_passes_the_audit(tmp_path):
+    tables = shared_tables("stoxx600")
+    tables["index"] = tables.pop("basket")
+    fund = fund_of(capital=1e8, max_stocks=60, window=250, execution={"at": "next_close"}, costs={"fx_bps": 2})
+    result = replay(
+        Market.from_tables(tables), fund, date(2020, 7, 1), date(2021, 1, 15)
+    )  # two month-ends are holidays
+    assert audit(result, tables, tmp_path)["faults"] == []
+    titles = {block.title for section in fund_page(result).sections for block in section.blocks}
+    assert {"Countries", "Currencies"} <= titles

@@ -38,13 +38,25 @@ def test_the_charts_and_tiles_agree_with_the_summary():
 
 def test_the_tracking_difference_is_split_into_parts_that_add_up():
     result, returns = ordinary(), Returns.of(ordinary())
-    dividends, costs, rest = difference_sources(result, returns, returns.years).values()
+    dividends, costs, cash, rest = difference_sources(result, returns, returns.years).values()
     assert dividends == pytest.approx(result.summary["tracking_difference_from_dividends"])
     assert costs < 0 < dividends
-    assert dividends + costs + rest == pytest.approx(result.summary["tracking_difference"])
+    assert dividends + costs + cash + rest == pytest.approx(result.summary["tracking_difference"])
     total_return = replayed(end=date(2020, 9, 1), index_kind="total_return")
     assert total_return.summary["dividends"] > 0
     assert "Dividends" not in str(block(fund_page(total_return), "Where the tracking").rows)
+
+
+def test_slippage_fees_and_withholding_each_have_their_part():
+    costs = {"annual_fee_bps": 50, "withholding": 0.25}
+    result = replayed(method="largest", costs=costs, execution={"at": "next_close", "slippage_bps": 30})
+    returns = Returns.of(result)
+    parts = difference_sources(result, returns, returns.years)
+    assert parts["Fees"] == pytest.approx(-0.005, rel=0.3)
+    assert parts["Withholding on dividends"] == pytest.approx(-next(iter(parts.values())) / 4, rel=0.05)
+    assert parts["Slippage, from decision to fill"] * result.nav["slippage"][1:].sum() < 0
+    assert sum(parts.values()) == pytest.approx(result.summary["tracking_difference"])
+    assert fund_page(result).sections
 
 
 def test_a_deposit_is_not_return(tmp_path):
@@ -66,10 +78,11 @@ def test_a_custodians_corrections_are_shown_or_named(tmp_path):
     stranger = min(set(desk.market.tickers) - set(shares))
     desk.live.book("reconcile", date(2020, 4, 30), None, {"shares": shares | {stranger: 7}, "cash": cash})
     desk.live.book("reconcile", date(2020, 5, 5), None, {"shares": shares, "cash": cash + 20_000})
-    page = fund_page(live_result(desk.live, desk.market))
-    assert block(page, "All holdings").rows[-1][:3:2] == [stranger, "7"]
-    assert "1 later correction" in block(page, "Latest orders").caption
-    assert "Cash corrections from the custodian" in dict(block(page, "Where the tracking").rows)
+    then, page = (fund_page(live_result(desk.live, desk.market, end)) for end in (date(2020, 5, 4), None))
+    assert block(then, "All holdings").rows[-1][:3:2] == [stranger, "7"]
+    assert stranger not in str(block(page, "All holdings").rows)
+    assert "1 trade had no order" in block(page, "Latest orders").caption
+    assert "Interest, and corrections to cash" in dict(block(page, "Where the tracking").rows)
 
 
 def test_holdings_and_sectors_add_up_to_the_fund_and_the_index():

@@ -65,6 +65,10 @@ def book_fills(
     before, after = (fund.books_ahead(market, last) for fund in (live, replace(live, entries=(*live.entries, entry))))
     _refuse_short_sales(before, after, path)
     notes += [*repeats, *_remarks(live, market, fills, before, after)]
+    if ends and given and max(fill["date"] for fill in given) < (decided := live.entries[ends - 1].date):
+        notes.append(
+            f"--final ends the orders of {decided}, which this file is older than. If that is a slip, undo it."
+        )
     if not dry_run:
         live.book("fills", day, market.version, details)
     left = after.open_orders

@@ -91,10 +91,9 @@ def _bookings(journal: Path) -> list[str]:
 
 
 def _read_entry(folder: Path) -> Entry:
-    record = read_record(
-        folder / ENTRY_FILE, lambda old: old | {"details": VERSION_1_DETAILS[old["kind"]] | old["details"]}
-    )
+    record = read_record(folder / ENTRY_FILE)
     parsed: Record = {
+        "details": VERSION_1_DETAILS.get(record["kind"], {}) | record["details"],
         "date": date.fromisoformat(record["date"]),
         "booked_at": datetime.fromisoformat(record["booked_at"]),
         "settings": Fund.model_validate(record["settings"]),
