@@ -12,5 +12,6 @@ def solve(candidates: Candidates) -> Selection:
     with one_thread():
         selection = select(candidates)
     gap = "none" if selection.gap is None else f"{selection.gap:.2%}"
-    get_run_logger().info("Picked %d stocks. Solver: %s. MIP gap: %s.", selection.picked.sum(), selection.solver, gap)
+    log = get_run_logger()
+    log.info("Picked %d stocks. Solver: %s. Linear-model gap: %s.", selection.picked.sum(), selection.solver, gap)
     return selection

@@ -20,6 +20,7 @@ from indexfund.market.size import require_size
 from indexfund.market.view import STALE_DAYS
 from indexfund.portfolio.chain import one_thread
 from indexfund.portfolio.estimation.forecast import forecast
+from indexfund.portfolio.estimation.tilts import tilts
 from indexfund.portfolio.stages import Problem, Target
 from indexfund.schemas.errors import InputError
 from indexfund.schemas.fund import BASIS_POINTS, Fund
@@ -83,7 +84,7 @@ def close_month(opening: Opening, target: Target) -> Month:
     trades = trades_for(target, opening.quotes)
     slippage = sum(abs(trade.value) for trade in trades) * problem.fund.execution.slippage_bps / BASIS_POINTS
     with one_thread():
-        expected = forecast(target)
+        expected, leaning = forecast(target), tilts(target)
     notes = (*opening.notes, *candidates.notes, *candidates.region.notes, *selection.notes, *relaxation.notes)
     decision = Decision(
         date=opening.dates[-1],
@@ -107,6 +108,7 @@ def close_month(opening: Opening, target: Target) -> Month:
         notes=tuple(dict.fromkeys((*notes, *target.notes))),
         breaches=target.breaches,
         fee=opening.fee,
+        tilts=leaning,
         stale_sales=opening.stale_sales,
     )
     days = opening.dates[len(opening.dates) - len(relaxation.day_prices) :]

@@ -114,7 +114,7 @@ def booking_line(entry: Entry) -> str:
 def decision_lines(decision: Decision, last_month: Outcome | None, predicted: float | None) -> list[str]:
     """`predicted` is what last month's fit expected of `last_month`."""
     buys, sales = ([t for t in decision.trades if t.shares * sign > 0] for sign in (1, -1))
-    gap = "" if decision.gap is None else f", MIP gap {decision.gap:.1%}"
+    gap = "" if decision.gap is None else f", linear-model gap {decision.gap:.1%}"
     solver = "" if decision.solver == "none" else f" on {decision.solver}{gap}"
     rows = {
         "Orders": f"{counted(len(buys), 'purchase')} for {sum(t.value for t in buys):,.2f}, "

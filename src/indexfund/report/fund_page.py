@@ -11,6 +11,7 @@ from indexfund.report.sections.performance import difference_sources, keeps_divi
 from indexfund.report.sections.provenance import SIMULATED, is_synthetic, provenance
 from indexfund.report.sections.reasons import reasons
 from indexfund.report.sections.returns import Returns
+from indexfund.report.sections.tilts import drift_flags, tilts
 from indexfund.report.sections.tracking import tracking
 from indexfund.report.sections.trading import trading
 from indexfund.wording import counted
@@ -31,9 +32,10 @@ def fund_page(result: Result) -> Page:
         synthetic=is_synthetic(summary, latest(result.candidates, result)["ticker"]),
         lead=_lead(result, returns) + (f" {SIMULATED}" if kind == "backfill" else ""),
         tiles=[_error_tile(result), _difference_tile(result, returns), *_trading_tiles(result, returns)],
-        flags=[*flags(result), *_open_orders(result), *_short_history(returns)],
+        flags=[*flags(result), *_open_orders(result), *drift_flags(result, returns), *_short_history(returns)],
         sections=[
             *history,
+            *tilts(result, returns),
             holdings(result),
             trading(result),
             reasons(result),

@@ -31,7 +31,9 @@ def provenance(summaries: list[dict[str, Any]], varied: Collection[str] = ()) ->
         "Data version": distinct("data_version"),
         "indexfund version": distinct("indexfund_version"),
         "Solver": ", ".join(sorted(solvers)),
-        "Mean gap to the solver's proven bound": percent(sum(gaps) / len(gaps), decimals=1) if gaps else "",
+        "Mean gap in the solver's linear model (no bound on tracking error)": percent(sum(gaps) / len(gaps), decimals=1)
+        if gaps
+        else "",
     }
     title = "Shared settings" if varied else "Settings"
     if summaries[0].get("kind") == "live":
