@@ -27,7 +27,7 @@ HALF_LIFE = 0.5  # of the days at hand: members and share counts change
 CORRECTED_SINGLY = 250  # of the largest stocks. The index says too little about each of the others
 GROUP_ERROR = 0.5  # the prior error of a sector's or a country's caps, over a single stock's
 LARGEST_DRIFT = 4.0  # a stock that has fallen further behind the index has probably issued shares
-OVERLAP = 3  # periods in each return that corrects the caps, as exchanges close hours apart
+OVERLAP = 3  # periods in each return that corrects the caps, where exchanges close hours apart
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,8 @@ def corrected(problem: Problem, prices: Floats, weights: Floats) -> Floats:
     groups = [codes == code for codes in groupings(problem) for code in range(codes.max() + 1)]
     shifts = GROUP_ERROR * np.array(groups).reshape(-1, len(weights))
     design = np.hstack([moves[:, largest], moves @ shifts.T])
-    design, misses = _overlapping(design, OVERLAP), _overlapping(misses, OVERLAP)
+    if len(set(problem.countries or problem.currencies or ())) > 1:
+        design, misses = _overlapping(design, OVERLAP), _overlapping(misses, OVERLAP)
     days = np.sqrt(recency(len(misses), HALF_LIFE)) * trust(misses)
     errors = ridge(design * days[:, None], misses * days)[0]
     factors = 1 + errors[len(largest) :] @ shifts

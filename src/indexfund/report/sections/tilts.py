@@ -68,7 +68,7 @@ def _in_words(drift: Drift, returns: Returns) -> str:
     )
     if not drift.is_clear:
         return f"{found} This is no sign of a lasting drift."
-    return f"{found} Chance does that to one fund in twenty. Look at the tilts, at members without prices, and at index_kind."
+    return f"{found} Chance does that to one fund in twenty. Check the tilts, missing members and index_kind."
 
 
 def _table(known: pl.DataFrame) -> Table:
