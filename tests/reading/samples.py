@@ -400,9 +400,10 @@ REFUSED = {
     "a flag for members": ("members.csv", "date,ticker,held\n2024-01-15,A,1\n2024-01-15,B,0\n", None, "'held'"),
     "an account's dividends": ("dividends.csv", "date,symbol,amount,quantity\n2024-01-15,A,50,100\n", "actions", "per share"),
     "dividends of named companies": (
-        "x.csv", "ex date,company,dividend\n2024-01-15,Alder Mills,1\n2024-01-16,Birch Foods,2\n", None, "no ticker",
+        "x.csv", "ex date,company,dividend\n2024-01-15,Alder Mills,1\n2024-01-16,Birch Foods,2\n", None, "--column ticker=",
     ),
     "a reverse split of ten": ("reverse_splits.csv", "date,symbol,split\n2024-01-15,A,10\n", None, "--ratio-order"),
+    "a split with one side": ("x.csv", "date,symbol,old_shares,new_shares\n2024-01-15,A,,2\n", None, "line 2.*no value"),
     "a short position": ("x.csv", "symbol,side,qty\nA,short,5\n", "holdings", "zero or more"),
     "a floating bond": ("x.csv", BOND.format("type", "FRN"), "bonds", "line 2.*floating"),
     "an index-linked bond": ("x.csv", BOND.format("name", "1½% Index-linked Gilt"), "bonds", "index-linked"),

@@ -7,7 +7,7 @@ from itertools import groupby
 import polars as pl
 
 from indexfund.reading.formats.grid import Grid
-from indexfund.reading.layout.context import as_of_date, lone_ticker
+from indexfund.reading.layout.context import as_of_date, lone_ticker, ticker_in_name
 from indexfund.reading.layout.kinds import STATEMENTS, TABLES
 from indexfund.reading.layout.parts import Layout
 from indexfund.reading.layout.vocabulary import CURRENCIES, role_of
@@ -134,16 +134,7 @@ def _with_keys(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
     if kind == "index":
         frame = _one_series(frame, "ticker", job) if "ticker" in frame.columns else frame
     elif "ticker" not in frame.columns:
-        if "date" in frame.columns and kind != "actions" and frame["date"].n_unique() * 3 <= frame.height * 2:
-            raise job.refusal(
-                f"dates repeat, but none of the headings {listed(header.row.filled)} is known as the ticker. "
-                "Name it with --column ticker=HEADING. The file must have one row a day for each stock.",
-                header.row.line,
-            )
-        names = [place for place, role in enumerate(header.roles) if role in ("name", "ticker")]
-        if not job.options.ticker and any(len(set(header.sample(place))) > 1 for place in names):
-            message = "its rows name several companies, and a name is no ticker. Give --column ticker=HEADING."
-            raise job.refusal(message, header.row.line)
+        _require_one_stock(frame, layout, job)
         frame = frame.with_columns(ticker=pl.lit(lone_ticker(header, job)))
     elif (missing := frame["ticker"].is_null()).any():
         remedy = "Correct it, leave it out with --skip-lines, or name another column with --column ticker=HEADING."
@@ -160,6 +151,24 @@ def _with_keys(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
     if kind in ("prices", "index") and _only_firsts(frame["date"]):
         job.warnings.append("Every date is the 1st. Vendors date a month so, though its close is from the month's end.")
     return frame
+
+
+def _require_one_stock(frame: pl.DataFrame, layout: Layout, job: Job) -> None:
+    """A file with no ticker column is about one stock, unless its dates or its other columns say otherwise."""
+    header, why = layout.header, None
+    for place, role in enumerate(header.roles if not job.options.ticker else ()):
+        cells = set(header.sample(place))
+        coded = role is None and place not in layout.read and all(re.fullmatch(r"[A-Z.]{2,8}", cell) for cell in cells)
+        if len(cells) > 1 and (role in ("name", "ticker") or (coded and not ticker_in_name(job.names[0]))):
+            why = f"{quoted(header.row.cells[place])} seems to name several companies"
+    if "date" in frame.columns and layout.kind != "actions" and frame["date"].n_unique() * 3 <= frame.height * 2:
+        why = "dates repeat"
+    if why:
+        raise job.refusal(
+            f"{why}, but none of the headings {listed(header.row.filled)} is known as the ticker. "
+            "Name it with --column ticker=HEADING, or give --ticker if the rows are all of one stock.",
+            header.row.line,
+        )
 
 
 def _only_firsts(dates: pl.Series) -> bool:

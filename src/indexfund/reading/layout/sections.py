@@ -14,6 +14,7 @@ from indexfund.reading.values.dates import is_date
 from indexfund.reading.values.numbers import is_number
 
 FIRST_ROWS = 300  # enough to tell a statement from a long table of something else
+MOST_ROWS = 20_000  # a longer file is taken as one table
 ACCOUNT = re.compile(r"(?i)(?:\.\.\.|x{3,}-?|\*{3,}|account\W+(?:no\W+|number\W+)?)([a-z]?\d[\d-]{2,})")
 
 
@@ -22,10 +23,11 @@ def sections(grid: Grid, job: Job) -> list[Header]:
     first = list(islice(grid.rows(), FIRST_ROWS))
     if job.options.header_line or not any(_tag(row) or "shares" in _headings(row) for row in first):
         return []
-    rows = [row for row in grid.rows() if row.line not in job.options.skip_lines]
+    rows = (row for row in grid.rows() if row.line not in job.options.skip_lines)
     if any(_tag(row) == "header" for row in first):
-        return list(_tagged(rows))
-    found = list(_untagged(rows))
+        return list(_tagged(list(rows)))
+    short = list(islice(rows, MOST_ROWS))
+    found = list(_untagged(short)) if len(short) < MOST_ROWS else []
     plain = len(found) == 1 and found[0].section and not (found[0].section.name or found[0].section.account)
     return [] if plain else found
 

@@ -127,6 +127,8 @@ def _said(row: Cells, layout: Layout, job: Job) -> list[Clause]:
         raise UnclearError(f"has a figure under {quoted(layout.heading(row['own']))}: give each action a row")
     if action in ("split", "reverse") or row["new"] is not None:
         value = _of_a_split(row, value, action, layout, job)
+    if value is None and action != "rename":
+        raise UnclearError("has no value")
     return [] if row["own"] == "split" and value == 1 else [Clause(action, 1.0 if value is None else value)]
 
 

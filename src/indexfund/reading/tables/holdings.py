@@ -73,14 +73,13 @@ def _cash_elsewhere(grid: Grid, read: set[int], numbers: NumberParser, job: Job)
     """The line and amount of a balance that stands outside the table of positions."""
     found, mentions = [], []
     for row in grid.rows():
-        labels = [place for place, cell in enumerate(row.cells) if re.match(CASH_WORDS, cell)]
+        labels = [place for place, cell in enumerate(row.cells) if re.search(rf"{CASH_WORDS}|^cash\b", cell)]
         figures = [cell for cell in row.cells[labels[0] :] if is_number(cell)] if labels else []
         if figures and row.line not in read and row.line not in job.options.skip_lines:
-            label = row.cells[labels[0]]
-            reported = label == "Ending Cash" and row.cells[0] == "Cash Report"
-            alone = len(figures) == 1 and not any(row.cells[: labels[0]]) and BALANCE.fullmatch(label)
+            reported = (row.at(0), row.at(2)) == ("Cash Report", "Ending Cash")
+            alone = len(figures) == 1 and BALANCE.fullmatch(row.filled[0])
             found += [(row, figures[0])] if reported or alone else []
-            mentions += [] if any(row.cells[: labels[0]]) else [row.line]
+            mentions.append(row.line)
     found = [(row, text) for row, text in found if any(map(IN_BASE.fullmatch, row.cells))] or found
     lines = [row.line for row, _ in found]
     if len(found) > 1:

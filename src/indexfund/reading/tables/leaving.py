@@ -8,7 +8,9 @@ from indexfund.reading.reading import lines_named, listed
 def matches(frame: pl.DataFrame, role: str, pattern: str) -> pl.Expr:
     if role not in frame.columns:
         return pl.lit(False)
-    return pl.col(role).cast(pl.String).str.strip_chars().str.contains(pattern).fill_null(False)
+    texts = frame[role].unique().cast(pl.String)  # each is matched once, however long the table
+    found = texts.filter(texts.str.strip_chars().str.contains(pattern))
+    return pl.col(role).cast(pl.String).is_in(found.implode()).fill_null(False)
 
 
 def without(frame: pl.DataFrame, unwanted: pl.Expr, why: str, record: list[str]) -> pl.DataFrame:
