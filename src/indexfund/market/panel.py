@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from indexfund.arrays import Floats, Ints, Mask
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from indexfund.market.bonds import Bond
 
 LONGEST_HOLIDAY = 9  # trading days. An exchange that is silent for longer has a feed that stopped
+STRAY_QUOTES = 0.1  # of an exchange's stocks may be quoted on its holiday, from a second listing
 CREDIBLE_OPEN = 3  # an open that is further from its close than by this factor is in another unit
 
 
@@ -182,10 +184,12 @@ class Market:
             quoted = ~np.isnan(self.closes)
             for place in set(places) - {""}:
                 listed = np.array(places) == place
-                last = np.maximum.accumulate(np.where(quoted[:, listed].any(axis=1), rows, -1))
-                closed = (last >= 0) & (last < rows) & (rows - last <= LONGEST_HOLIDAY) & quoted.any(axis=1)
+                counts = quoted[:, listed].sum(axis=1)
+                usual = sliding_window_view(np.pad(counts, (LONGEST_HOLIDAY + 1, 0)), LONGEST_HOLIDAY + 2).max(axis=1)
+                last = np.maximum.accumulate(np.where(counts > STRAY_QUOTES * usual, rows, -1))
+                closed = (last >= 0) & (last < rows) & (rows - last <= LONGEST_HOLIDAY) & quoted[:, ~listed].any(axis=1)
                 # A stock that was not trading on the exchange's last day is halted, holiday or not.
-                shut[np.ix_(closed, listed)] = quoted[np.ix_(last[closed], listed)]
+                shut[np.ix_(closed, listed)] = quoted[np.ix_(last[closed], listed)] & ~quoted[np.ix_(closed, listed)]
         return shut
 
     @cached_property
