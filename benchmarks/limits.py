@@ -91,8 +91,11 @@ def broken_limits(result: Result, folder: Path, fund: Fund) -> set[tuple[date, s
         large = held.filter(pl.col("weight") > rule.above + HAIR)
         broken["concentration"] = large.filter(pl.col("weight").sum().over("date") > rule.total + HAIR)
     if limits.max_days_of_volume:
-        usual = pl.col("volume").rolling_median(20, min_samples=1).over("ticker")
-        volumes = raw["prices"].sort("date").select("date", "ticker", most=limits.max_days_of_volume * usual)
+        splits = raw["actions"].filter(action="split").select("date", "ticker", ratio="value")
+        quotes = raw["prices"].join(splits, on=["date", "ticker"], how="left").sort("date")
+        grown = pl.col("ratio").fill_null(1).cum_prod()  # volumes count in the shares of the day
+        usual = ((pl.col("volume") / grown).rolling_median(20, min_samples=1) * grown).over("ticker")
+        volumes = quotes.select("date", "ticker", most=limits.max_days_of_volume * usual)
         broken["max_days_of_volume"] = held.join(volumes, on=["date", "ticker"]).filter(
             pl.col("shares") > pl.col("most")
         )

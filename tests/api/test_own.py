@@ -54,6 +54,8 @@ def test_what_is_changed_in_the_weights_is_said():
     assert "weights sum to 9" in notes
     assert "cannot be bought, and the others share it: SYN0001." in notes
     assert "holds 8 stocks, and max_stocks leaves room for 6: the smallest, with 25%" in notes
+    capped = fit(lambda view: dict(zip(view.tickers, [0.7, 0.2, 0.1], strict=False)), limits={"max_weight": 0.5})
+    assert "The fund's limits put 20% of it elsewhere than the method asks." in capped.notes["message"]
 
 
 def test_the_view_ends_on_its_day_whatever_comes_later():

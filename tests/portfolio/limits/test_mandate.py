@@ -117,6 +117,12 @@ def test_volume_caps_a_position_and_an_unknown_volume_bars_a_purchase():
     assert thin.endswith("too little for a lot are left out: S0002.")
 
 
+def test_a_new_fund_on_a_thin_market_is_fully_invested():
+    problem = random_problem(0, 400, max_stocks=30, window=5, method="largest", limits={"max_days_of_volume": 1})
+    room = 3 * problem.caps / problem.caps.sum() * np.random.default_rng(0).lognormal(0, 1, 400)
+    assert candidates_of(replace(problem, volumes=room * problem.value / problem.closes)).region.invested > 0.9999
+
+
 def test_too_little_volume_stops_a_new_fund_and_leaves_a_running_one_in_cash():
     problem = replace(priced([1, 1], cash=1000, limits={"max_days_of_volume": 1}), volumes=np.array([400.0, 400]))
     with pytest.raises(LimitConflictError, match=r"max_days_of_volume = 1 conflict: 2 stocks .* only 80%"):

@@ -7,7 +7,7 @@ from indexfund.portfolio.stages import Candidates, Estimates, Problem
 from indexfund.wording import some_of
 
 # Yields' standard deviations a year, round figures for government bonds. Past forecasts' errors then rescale them.
-CURVE_VOLATILITY, OWN_VOLATILITY = 0.008, 0.0006
+CURVE_VOLATILITY, OWN_VOLATILITY = 0.008, 0.0005
 REACH = 2.0  # yields move together while the logarithms of their durations are well within this of each other
 
 

@@ -62,7 +62,9 @@ def _least_trading(region: Region, held: Floats, among: Mask, contested: Mask, p
     beyond = model.variables(1, cost=TURNOVER_PRICE)
     model.limit_sum((1, idle))
     model.limit_rows((np.eye(rows), under), (-np.eye(rows), over))
-    model.limit_trading((-1, beyond), cost=1 + 1e-3 * (held[among] == 0))  # in a tie, add to a stock already held
+    # In a tie, add to a stock already held, or else buy one with much room, so as to take few places.
+    crowding = 1 + 1 / np.maximum(region.upper[among] * places, 0.01)
+    model.limit_trading((-1, beyond), cost=1 + 1e-3 * (held[among] == 0) * crowding)
     if not contested.any():
         return model.solved()
     picked = model.variables(count, lower=(~contested | (region.lower > 0))[among], upper=1, integer=True)

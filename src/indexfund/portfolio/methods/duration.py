@@ -25,6 +25,9 @@ from indexfund.wording import some_of
 
 MOMENT_COSTS = np.array([100.0, 10.0, 1.0])
 TRADING_COST, ACTIVE_COST = 0.1, 0.05
+# A coupon that is owed sits idle for a month at most. Longer bonds make up for half of it, which removes three
+# quarters of its variance. The other half is not worth buying and selling again.
+UNHEDGED = 0.5
 MOMENT_PRICE = "moment"  # in `limit_prices`, as "moment: 1" to "moment: 3"
 SCALE = 100.0  # weights reach the solver in percent, which makes its tolerances negligible
 NODE_WORK = 100_000  # nodes times bonds: a few dozen bonds are solved to the end
@@ -94,6 +97,7 @@ class _Program:
         moments = np.nan_to_num(problem.bonds.moments)  # a holding that is no bond pays like cash
         moments /= np.maximum(moments @ index, 1e-12)[:, None]
         self.ties = np.vstack([moments, np.ones(len(index)), region.rows])
+        self.goal = 1 - UNHEDGED * problem.owed / problem.value
         self.aims = SCALE * np.array([problem.held_weights, index])
         aims, costs = self.aims[:, among], np.array([self.trading_cost, ACTIVE_COST])
         lower, upper = SCALE * region.lower[among], SCALE * region.upper[among]
@@ -106,7 +110,9 @@ class _Program:
         model.offset = float(costs @ self.aims.sum(axis=1))
 
         each, misses, ones = sparse.eye_array(count), np.eye(len(self.ties), 3), np.ones(count)
-        least, most = (SCALE * np.r_[1, 1, 1, region.invested, side] for side in (region.row_lower, region.row_upper))
+        least, most = (
+            SCALE * np.r_[[self.goal] * 3, region.invested, side] for side in (region.row_lower, region.row_upper)
+        )
         ties = (self.ties[:, among], self.w), (misses, short), (-misses, over)
         self.tie_rows = model.rows(*ties, lower=least, upper=most)
         for aim, below in zip(aims, (sold, underweight), strict=True):
@@ -122,7 +128,7 @@ class _Program:
 
     def values_at(self, weights: Floats) -> Floats:
         """Every variable's value for a portfolio, as a start for the solver."""
-        w, misses = SCALE * weights[self.among], SCALE * (1 - self.ties[:3] @ weights)
+        w, misses = SCALE * weights[self.among], SCALE * (self.goal - self.ties[:3] @ weights)
         below = (self.aims[:, self.among] * (w > 0) - w).clip(0)
         return np.concatenate([w, w > 0, *below, misses.clip(0), (-misses).clip(0)])
 

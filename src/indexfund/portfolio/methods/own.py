@@ -15,6 +15,7 @@ from indexfund.wording import some_of
 __all__ = ["relax", "select"]
 
 NOISE = 1e-6  # of the weights' sum: what a solver leaves on either side of zero
+WORTH_A_NOTE = 0.01
 
 
 def select(candidates: Candidates) -> Selection:
@@ -24,7 +25,7 @@ def select(candidates: Candidates) -> Selection:
     if not allowed.any():
         return in_proportion(candidates, np.zeros(len(allowed)))
     given = _weights(problem)
-    if abs(given.sum() - 1) > 0.01:
+    if abs(given.sum() - 1) > WORTH_A_NOTE:
         notes.append(f"The method's weights sum to {given.sum():.4g}, and are scaled to the sum to be invested.")
     if (barred := (given > 0) & ~allowed & ~problem.frozen).any():
         names = some_of(np.array(problem.tickers)[barred].tolist())
@@ -41,8 +42,12 @@ def select(candidates: Candidates) -> Selection:
             f"smallest, with {brief_percent(shape[beyond].sum() / shape.sum())} of its weight, are dropped."
         )
     shape[beyond] = 0
-    candidates = around(replace(candidates, kept=candidates.region.upper > 0), shape / (shape.sum() or 1.0))
-    return replace(in_proportion(candidates, shape), notes=tuple(notes))
+    shape /= shape.sum() or 1.0
+    selection = in_proportion(around(replace(candidates, kept=candidates.region.upper > 0), shape), shape)
+    free = selection.weights * ~problem.frozen
+    if (moved := np.abs(free - shape * free.sum()).sum() / 2) > WORTH_A_NOTE:
+        notes.append(f"The fund's limits put {moved:.0%} of it elsewhere than the method asks.")
+    return replace(selection, notes=tuple(notes))
 
 
 def _weights(problem: Problem) -> Floats:
