@@ -81,7 +81,9 @@ def test_the_readme(world):
     world.run(own_market)
     assert read_summary(Path("replay"))["tracking_error"] < 0.02
     settings = Path("fund.toml").read_text()
-    for setting in re.findall(r"`((?:solver|at|assume_fills) = (?:\"highs\"|\"next_open\"|false))`", (ROOT / "README.md").read_text()):
+    for setting in re.findall(
+        r"`((?:solver|at|assume_fills) = (?:\"highs\"|\"next_open\"|false))`", (ROOT / "README.md").read_text()
+    ):
         settings = re.sub(rf"^# {setting.split()[0]} = .*", setting, settings, flags=re.MULTILINE)
     Path("fund.toml").write_text(settings)
     world.cents = 1_000_000_000

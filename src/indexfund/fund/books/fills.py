@@ -101,7 +101,7 @@ def _read(
                 f"{where}: the fill of {day} is before the fund's start on {start.date}. "
                 "Leave it out with --skip-lines."
             )
-        if day > start.date or start.kind != "open" or (latest.kind == "rebalance" and latest.date == day):
+        if day > start.date or start.kind != "open" or (latest.kind == "rebalance" and day == usual):
             fills.append(_fill(market, row, day, where, nominal, clean) | {"undated": row["date"] is None})
     if early := reading.frame.height - len(fills):
         notes.append(f"Left out {counted(early, 'fill')} up to {start.date}, which the opening statement includes.")

@@ -118,6 +118,7 @@ def reports_in(entries: Sequence[Entry], market: Market) -> list[Report]:
 def match(books: Books, shares: Mapping[str, int], cash: float | None, costs: Costs, *, reported: bool = True) -> None:
     """Bring the books to a custodian's holdings, by trades at the day's close. `shares` is by security."""
     ledger, orders = books.ledger, {order.security: order for order in books.latest}
+    overdraft = min(ledger.cash, 0)
     for security in sorted({*shares, *ledger.shares}):
         if not (difference := shares.get(security, 0) - ledger.shares.get(security, 0)):
             continue
@@ -136,8 +137,8 @@ def match(books: Books, shares: Mapping[str, int], cash: float | None, costs: Co
     if cash is not None:
         _pay_what_was_paid(ledger, cash)
         ledger.adjust_cash(cash)
-    elif ledger.cash < 0:  # the shares were paid for with money that the books never saw
-        ledger.pay_in(-ledger.cash)
+    elif ledger.cash < overdraft:  # the shares were paid for with money that the books never saw
+        ledger.pay_in(overdraft - ledger.cash)
     books.settle()
 
 
