@@ -160,10 +160,13 @@ def test_a_heavy_holding_without_closes_is_raised_on_its_second_day(desk):
     (first,) = desk.problems()
     desk.feed(MARCH, halted)
     assert [(problem.kind, problem.key) for problem in desk.problems()] == [("quote_missing", first.key)]
-    desk.check()
     with pytest.raises(PricesNotReadyError, match=f"accept A --date {MID_MARCH}"):
         desk.check(unattended=True)
-    desk.run("accept", "A", "--date", MID_MARCH)
+    desk.check()
+    book(desk.home, desk.file, MARCH)
+    desk.feed(date(2021, 4, 23), halted)
+    assert [problem.key for problem in desk.problems()] == [first.key]  # time cures nothing
+    desk.run(*first.remedy.split("`")[1].split()[1:])
     desk.check(unattended=True)
     assert desk.kinds() == []
 
@@ -200,8 +203,12 @@ def test_an_action_on_neighbouring_days_is_named_by_ingest_and_stops_a_fund_that
 
 def test_a_late_split_gives_the_orders_as_they_would_be_and_undo_redoes_them(desk):
     split = scaled(PRICES, "A", 0.9, DATE >= MID_MARCH)  # too small for a data check
-    desk.feed(MARCH, split)
+    caps = PRICES.filter(date=MARCH).select(
+        "date", "ticker", market_cap=pl.col("close") * TICKER.replace_strict(SHARES)
+    )
+    desk.feed(MARCH, split, caps=caps)
     book(desk.home, desk.file, MARCH)
+    wrong = max(desk.live.decisions[-1].trades, key=lambda trade: trade.value)
     (move,) = desk.problems()
     assert move.kind == "beyond_forecast"
     assert "A counted most" in move.cause
@@ -212,8 +219,9 @@ def test_a_late_split_gives_the_orders_as_they_would_be_and_undo_redoes_them(des
     assert "undo" in changed.remedy
     assert desk.run("undo", desk.file) == 0
     book(desk.home, desk.file, MARCH)
-    trade = max(desk.live.decisions[-1].trades, key=lambda trade: abs(trade.value))
-    assert f"{trade.ticker} {'BUY' if trade.shares > 0 else 'SELL'} {abs(trade.shares):,} (booked: " in changed.cause
+    shares = sum(trade.shares for trade in desk.live.decisions[-1].trades if trade.ticker == "A")
+    right = f"{'BUY' if shares > 0 else 'SELL'} {abs(shares):,}" if shares else "none"
+    assert f"A {right} (booked: BUY {wrong.shares:,})" in changed.cause
     assert desk.kinds() == []
 
 
@@ -222,6 +230,11 @@ def test_a_split_of_the_next_morning_that_comes_after_the_orders_is_announced(de
     ingest(desk.home, {"actions": actions((date(2021, 3, 1), "A", "split", 5))})
     (problem,) = desk.problems()
     assert f"A BUY {ordered:,} becomes A BUY {5 * ordered:,}" in problem.cause
+
+
+def test_a_fault_in_a_check_is_itself_a_problem(desk, monkeypatch):
+    monkeypatch.setattr(decision, "changed_decision", lambda *_: 1 / 0)
+    assert [problem.cause for problem in desk.problems()] == ["Unexpected ZeroDivisionError: division by zero"]
 
 
 def test_a_correction_that_moves_no_order_is_no_problem(desk):

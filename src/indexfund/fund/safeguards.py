@@ -23,9 +23,6 @@ MOST_UNQUOTED = 0.05  # of the fund, or of the index: up to this much may be fro
 RESTATED_DAYS = 5  # changes on fewer days are corrections
 RESTATED_CHANGE = 0.04  # the smallest common stock dividend is 5%
 FINDINGS_SHOWN = 10
-CORRECT_OR_ACCEPT = (
-    "Ingest the right price or the missing action. If a price is right, run `indexfund accept TICKER --date DATE`."
-)
 
 
 class SuspectHoldingError(SuspectPriceError):
@@ -53,7 +50,7 @@ def require_delivery(live: LiveFund, market: Market, day: int, *, unattended: bo
             raise PricesNotReadyError(
                 f"The prices of {when} are missing for {some_of(tickers, 6)}: "
                 f"{' and '.join(f'{share:.0%} of {whole}' for whole, share in shares.items())}. Ingest them. If a "
-                f"stock did not trade, say so: `indexfund accept {tickers[0]} --date {missing[heaviest[0]].date}`."
+                f"stock did not trade, say so: `{missing[heaviest[0]].accepting}`."
             )
     if late := [kind for kind in live.settings.required_tables if not has_arrived(live.home, market, kind, when)]:
         raise PricesNotReadyError(
@@ -146,9 +143,14 @@ def suspects_among(findings: Sequence[Finding], securities: Collection[str]) -> 
     return [finding for finding in findings if finding.suspect_price and finding.bears_on(securities)]
 
 
+def correct_or_accept(suspects: Sequence[Finding]) -> str:
+    which = "it" if len(suspects) == 1 else "the first"
+    return f"Ingest the right price or the missing action. If {which} is right as it is, run `{suspects[0].accepting}`."
+
+
 def _stopped(day: date, suspects: Sequence[Finding], relation: str) -> str:
     lines = "".join(f"  {finding.message}\n" for finding in suspects[:FINDINGS_SHOWN])
     return (
         f"The rebalance of {day} is stopped by {counted(len(suspects), 'suspect price')} of stocks that it "
-        f"{relation}:\n{lines}{CORRECT_OR_ACCEPT} Nothing was booked."
+        f"{relation}:\n{lines}{correct_or_accept(suspects)} Nothing was booked."
     )

@@ -17,10 +17,10 @@ from indexfund.monitoring.figures import FundFigures, data_end, fund_figures
 from indexfund.monitoring.files import Dismissed, load, monitoring_folder
 from indexfund.monitoring.inbox import Arrival, SetAside, arrivals, files_set_aside
 from indexfund.monitoring.plan import Plan, load_plan
-from indexfund.monitoring.runs import Failure, Run, last_failures, runs_under_way
+from indexfund.monitoring.runs import Failure, Run, cause_of, last_failures, runs_under_way
 from indexfund.monitoring.sent import undelivered
 from indexfund.monitoring.service import Service, running_service, service_died
-from indexfund.schemas.errors import IndexFundError, InputError, StorageError
+from indexfund.schemas.errors import InputError, StorageError
 from indexfund.schemas.fund import Fund
 from indexfund.schemas.fund_file import load_fund
 from indexfund.solvers.licence import Licence, gurobi_licence
@@ -150,6 +150,7 @@ def _known_funds(health: Health) -> dict[str, Fund]:
 def _noting(health: Health, fund: str | None = None) -> Iterator[None]:
     try:
         yield
-    except (IndexFundError, OSError) as error:
-        if str(error) not in (cause for _, cause in health.unreadable):
-            health.unreadable.append((fund, str(error)))
+    except Exception as error:  # even a fault of ours must be reported, and must not silence the other alerts
+        cause = str(error) if isinstance(error, OSError) else cause_of(error)
+        if cause not in (known for _, known in health.unreadable):
+            health.unreadable.append((fund, cause))

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
+from pydantic import BaseModel
 
 from indexfund.market.panel import Market
 from indexfund.market.store.versions import Version
@@ -19,30 +19,29 @@ DATED_TABLES = ("actions", "caps", "fx")  # each day may bring rows; of the othe
 LONG_WEEKEND = timedelta(days=4)
 
 
-@dataclass(frozen=True)
-class Delivery:
+class Delivery(BaseModel):
     time: datetime
     prices_to: date | None  # where the stored prices ended by then
+    ends_on: date | None = None  # the latest date in any row that has arrived
 
 
 def record_delivery(home: Home, kinds: Mapping[str, object], version: Version | None) -> None:
     """Call it while holding the store's lock."""
-    arrived = Delivery(datetime.now(UTC).replace(microsecond=0), version.last_price_date if version else None)
+    now, prices_to = datetime.now(UTC).replace(microsecond=0), version.last_price_date if version else None
     known = {}
     with suppress(StorageError):  # a damaged record is started afresh, which can only hold a month
         known = deliveries(home)
-    tables = {kind: asdict(delivery) for kind, delivery in (known | dict.fromkeys(kinds, arrived)).items()}
+    for kind, rows in kinds.items():
+        ends = [known[kind].ends_on if kind in known else None]
+        ends += rows["date"].top_k(1).to_list() if isinstance(rows, pl.DataFrame) and "date" in rows else []
+        known[kind] = Delivery(time=now, prices_to=prices_to, ends_on=max(filter(None, ends), default=None))
+    tables = {kind: delivery.model_dump(mode="json") for kind, delivery in known.items()}
     write_file(deliveries_file(home), encode_record({"tables": tables}))
 
 
 def deliveries(home: Home) -> dict[str, Delivery]:
     tables = read_record(deliveries_file(home))["tables"] if deliveries_file(home).exists() else {}
-    return {
-        kind: Delivery(
-            datetime.fromisoformat(last["time"]), last["prices_to"] and date.fromisoformat(last["prices_to"])
-        )
-        for kind, last in tables.items()
-    }
+    return {kind: Delivery(**last) for kind, last in tables.items()}
 
 
 def has_arrived(home: Home, market: Market, kind: str, day: date) -> bool:

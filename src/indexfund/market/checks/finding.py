@@ -1,5 +1,6 @@
 """What a data check reports, and the order in which a person should see it."""
 
+import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,11 @@ class Finding:
     suspect_price: bool  # no live order should rest on this price (on any price, without a ticker) until accepted
     securities: tuple[str, ...] = ()  # those whose value it bears on; none where the whole market is concerned
     member: bool = True  # false if none of them is in the index, on its day or on the last day checked
+
+    @property
+    def accepting(self) -> str:
+        """The command that accepts it."""
+        return shlex.join(["indexfund", "accept", *filter(None, [self.ticker]), "--date", str(self.date)])
 
     def bears_on(self, securities: Collection[str]) -> bool:
         return not self.securities or any(security in securities for security in self.securities)

@@ -18,16 +18,17 @@ LAST_DAYS_OF_A_BOND = timedelta(days=21)  # publishers stop pricing it when its 
 
 
 def missing_quotes(market: Market, day: int) -> dict[str, Finding]:
-    """By security, those that traded lately and have no close on `day`. Each is dated on its first day without one."""
+    """By security, those that have not ended and have no close on `day`. Each is dated on its first day without one."""
     last, today, exchanges = market.last_quoted[day], market.dates[day], market.stated("securities", "exchange")
     findings = {}
-    for column in np.flatnonzero((last >= 0) & (last < day) & (day - last < STALE_DAYS) & ~ended(market, day)):
+    for column in np.flatnonzero((last >= 0) & (last < day) & ~ended(market, day)):
         security = market.securities[column]
         if market.on_holiday[day, column] and not _is_known_to_trade(exchanges.get(security), today):
             continue
         if security in market.bonds and market.bonds[security].maturity - today < LAST_DAYS_OF_A_BOND:
             continue
-        since, ticker = market.dates[last[column] + 1], market.ticker(security, last[column] + 1)
+        first = last[column] + 1 + int(market.on_holiday[last[column] + 1 : day + 1, column].argmin())
+        since, ticker = market.dates[first], market.ticker(security, first)
         message = (
             f"{printable(ticker)} has no close from {since} on: a missing row, a halt, or a takeover or new ticker "
             "that is not recorded?"

@@ -5,7 +5,6 @@ from functools import cached_property
 from math import exp, expm1, log, nan
 
 import numpy as np
-import polars as pl
 
 from indexfund.market.checks.basket import basket_of
 from indexfund.market.checks.moves import HISTORY, Moves, quote_before
@@ -59,7 +58,9 @@ class Jump:
             return nan
         security, day = market.securities[self.column], moves.offset + self.row
         start, end = market.dates[max(day - CAP_ROWS, 0)], moves.date(min(self.row + CAP_ROWS, moves.last))
-        rows = market.tables["caps"].filter(pl.col("date").is_between(start, end)).filter(ticker=security)
+        dates = market.tables["caps"]["date"]  # sorted, and perhaps millions
+        near = market.tables["caps"][dates.search_sorted(start, side="left") : dates.search_sorted(end, side="right")]
+        rows = near.filter(ticker=security)
         stated = [(market.day_on_or_before(when), cap) for when, cap in rows.select("date", "market_cap").iter_rows()]
         earlier, later = [one for one in stated if one[0] < day][-1:], [one for one in stated if one[0] >= day][:1]
         if not (earlier and later):

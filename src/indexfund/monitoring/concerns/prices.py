@@ -8,7 +8,7 @@ import numpy as np
 
 from indexfund.fund.books.ledger import Ledger
 from indexfund.fund.live import LiveFund
-from indexfund.fund.safeguards import CORRECT_OR_ACCEPT, MOST_UNQUOTED, fund_weights, suspects_among, unaccepted_gaps
+from indexfund.fund.safeguards import MOST_UNQUOTED, correct_or_accept, fund_weights, suspects_among, unaccepted_gaps
 from indexfund.market.checks import check_market, unaccepted
 from indexfund.market.history import adjusted_history
 from indexfund.market.panel import Market, periods_per_year
@@ -31,8 +31,9 @@ def suspect_prices(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
     }
     suspects = unaccepted(live.home, market, suspects_among([found[key] for key in sorted(found)], ledger.shares))
     for day, group in groupby(suspects, key=lambda finding: finding.date):
-        cause = "\n".join(finding.message for finding in group)
-        remedy = f"{CORRECT_OR_ACCEPT.replace('DATE', str(day))} Until then no rebalance is booked."
+        findings = list(group)
+        cause = "\n".join(finding.message for finding in findings)
+        remedy = f"{correct_or_accept(findings)} Until then no rebalance is booked."
         title = "a suspect price of a held stock"
         yield Concern(kind="suspect_price", instance=str(day), title=title, cause=cause, remedy=remedy)
 
@@ -45,8 +46,9 @@ def unquoted_holdings(live: LiveFund, ledger: Ledger) -> Iterator[Concern]:
     )
     if sum(weights[held] for held in gaps) > MOST_UNQUOTED:
         for day, group in groupby(sorted(gaps.values(), key=lambda gap: gap.date), key=lambda gap: gap.date):
-            cause = "\n".join(gap.message for gap in group)
-            remedy = f"Ingest the closes or the action. If it is halted, run `indexfund accept TICKER --date {day}`."
+            missing = list(group)
+            cause = "\n".join(gap.message for gap in missing)
+            remedy = f"Ingest the closes or the action. Confirm a halt with `{missing[0].accepting}`."
             title = "a held stock has no price"
             yield Concern(kind="quote_missing", instance=str(day), title=title, cause=cause, remedy=remedy)
 

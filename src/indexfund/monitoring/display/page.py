@@ -33,7 +33,8 @@ def _table_rows(health: Health) -> list[tuple[str, str, str, str, str]]:
         return []
     ends, rows = {"prices": version.last_price_date, "index": version.last_index_date}, []
     for kind in dict.fromkeys([*ends, *sorted({*version.rows, *health.deliveries})]):
-        end, last = ends.get(kind), health.deliveries.get(kind)
+        last = health.deliveries.get(kind)
+        end = ends.get(kind, last.ends_on if last else None)
         rows.append(
             (
                 kind,
