@@ -5,7 +5,7 @@ Each is (the file's name, its content, the options, the kind, the rows). With no
 # ruff: noqa: E501
 
 ISHARES = (
-    'Some ETF\nFund Holdings as of,"Jan 15, 2024"\nInception Date,"May 15, 2000"\nCash,"-"\n\xa0\n'
+    'Some ETF\nFund Holdings as of,"Jan 15, 2024"\nInception Date,"May 15, 2000"\nStock,"-"\nCash,"-"\n\xa0\n'
     "Ticker,Name,Sector,Asset Class,Market Value,Weight (%),Shares,Price,Location,Exchange,Currency,Market Currency\n"
     'AAA,A INC,Energy,Equity,"6,000.00",60.00,"1,000.00",6.00,United States,NYSE,USD,USD\n'
     'NOK,NOKKA OYJ,Materials,Equity,"3,000.00",30.00,"1,000.00",3.00,Finland,Helsinki,USD,EUR\n'
@@ -404,6 +404,9 @@ REFUSED = {
     ),
     "a reverse split of ten": ("reverse_splits.csv", "date,symbol,split\n2024-01-15,A,10\n", None, "--ratio-order"),
     "a split with one side": ("x.csv", "date,symbol,old_shares,new_shares\n2024-01-15,A,,2\n", None, "line 2.*no value"),
+    "an account as the index": ("x.csv", FIDELITY, "members", "positions of an account"),
+    "shares held as lots": ("x.csv", ISHARES, "lots", "positions of an account or a fund"),
+    "prices as members": ("x.csv", "Ticker,AAA,BBB\n2024-01-15,1.5,2\n", "members", "no column for the ticker"),
     "a short position": ("x.csv", "symbol,side,qty\nA,short,5\n", "holdings", "zero or more"),
     "a floating bond": ("x.csv", BOND.format("type", "FRN"), "bonds", "line 2.*floating"),
     "an index-linked bond": ("x.csv", BOND.format("name", "1½% Index-linked Gilt"), "bonds", "index-linked"),

@@ -74,7 +74,7 @@ def store_batch(
         loud = upheavals(before, tables)
         if loud and cautious:
             remedy = (
-                "If that is right, give the file to `indexfund ingest`, or put it in the inbox's folder for its table."
+                "If that is right, give the file to `indexfund ingest`, or run `indexfund fetch` if a source sent it."
             )
             raise InputError(" ".join([*loud, remedy, "Nothing was stored."]))
         gaps = _allowed_gaps(tables, batch, previous, allow_gaps)

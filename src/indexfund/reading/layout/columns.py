@@ -11,7 +11,7 @@ from indexfund.reading.layout.header import Header, headers
 from indexfund.reading.layout.kinds import DESCRIBING, OF_A_FUND, STATEMENTS, TABLES
 from indexfund.reading.layout.parts import Layout
 from indexfund.reading.layout.sections import sections
-from indexfund.reading.layout.vocabulary import Meaning, meaning, plain
+from indexfund.reading.layout.vocabulary import Meaning, meaning, plain, role_of
 from indexfund.reading.reading import Job, NoTableError, OtherKindError, listed, quoted
 from indexfund.reading.values.currencies import pair_in
 from indexfund.reading.values.dates import is_date
@@ -36,8 +36,9 @@ def find_layouts(grid: Grid, kind: str, job: Job) -> list[Layout]:
             if isinstance(error, OtherKindError) and not parts:
                 break
         else:
-            found.append(layout)
-            if not parts:
+            if parts:
+                found.append(layout)
+            elif not _is_a_title(layout, job):
                 _refuse_rows_above(layout, job)
                 return _blocks(layout)
     if found := _chosen(found, parts, job):
@@ -51,6 +52,13 @@ def find_layouts(grid: Grid, kind: str, job: Job) -> list[Layout]:
         "If it has rows, see --header-line, --column, --separator and --encoding.",
         error=NoTableError,
     )
+
+
+def _is_a_title(layout: Layout, job: Job) -> bool:
+    """A fact above the table, such as Stock,-, has one known word. The header below it has more."""
+    rows = (row for row in layout.header.below if not any(map(is_number, row.filled)))
+    fuller = any(len({role_of(cell) for cell in row.filled} - {None}) > 1 for row in rows)
+    return len(layout.read) == 1 and not job.options.header_line and fuller
 
 
 def _chosen(layouts: list[Layout], parts: list[Header], job: Job) -> list[Layout]:
@@ -86,6 +94,9 @@ class _Columns:
         if found is None or self.kind in ("index", "fx"):
             return found
         cells = self.header.sample(column)
+        dated = sum(is_date(cell) and not cell.isdigit() for cell in cells) > len(cells) / 2
+        if found.role == "ticker" and dated and not self.table.series:
+            return None
         if found.role == "ticker" and found.rank > 2 and are_names(cells):
             return Meaning("name", 0)
         if found.role == "name" and self.kind == "prices" and cells and all(map(SURE_TICKER.fullmatch, cells)):

@@ -1,6 +1,7 @@
 """Tell the kind of a table from its columns and its name. A kind needs evidence for it, and none against."""
 
 import re
+from dataclasses import replace
 
 from indexfund.reading.formats.grid import Grid
 from indexfund.reading.layout.columns import find_layouts
@@ -37,7 +38,8 @@ def detect_kind(grid: Grid, job: Job) -> str:
     faults: dict[str, InputError] = {}
     for kind in TABLES:
         try:
-            layouts[kind] = find_layouts(grid, kind, Job(job.source, job.names, job.options))[0]
+            blocks = find_layouts(grid, kind, Job(job.source, job.names, job.options))
+            layouts[kind] = replace(blocks[0], spread={at: name for one in blocks for at, name in one.spread.items()})
         except InputError as error:
             faults[kind] = error
     if parted := [kind for kind in STATEMENTS if kind in layouts and _is_statement(layouts[kind])]:

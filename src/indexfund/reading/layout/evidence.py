@@ -85,6 +85,11 @@ def refuse_other_kind(header: Header, kind: str, job: Job) -> None:
     if kind == "actions" and roles & {"shares", "account"}:
         message = "it counts shares or names an account, so its amounts may be an account's and not a share's."
         raise job.refusal(f"{message} If they are per share, give --column value=HEADING.", line, OtherKindError)
+    valued = roles & {"cost", "account"} or (roles & {"market_value", "weight", "close"} if kind == "lots" else ())
+    stated = roles & {"market_cap", "outstanding", "lot_size"} or ("weight" in roles and kind != "lots")
+    if kind in ("members", "caps", "lots") and "shares" in roles and valued and not stated:
+        message = f"these are the positions of an account or a fund, not {kind}. See --kind holdings, or --column."
+        raise job.refusal(message, line, OtherKindError)
     priced = kind in ("prices", "index")  # a history may have its dividends and splits beside it
     own = roles & {"weight", "market_cap", "market_value", "cost", "account", "lot_size", "level", "adjusted"}
     history = any(meaning(cell) == ("close", 0) for cell in header.row.cells) or (priced and "split" in roles)

@@ -56,7 +56,8 @@ HEADINGS = {
         offunds ofnetassets percentofnetassets percentageoffund holdingpercent gewichtung gewicht poids ponderation
         peso ponderacion ponderazione weging waga udzial 權重 权重 比重 持股權重 持股比例 持股比率 商品權重
         占净值比例 percentofassets ofassets percentoffund ofnav percentageofnetassets marketvalueweight
-        weightinindex weightage ウエイト ウエート ウェイト 構成比率 組入比率 純資産比率 topixに占める個別銘柄のウエイト
+        weightings weightinindex weightage
+        ウエイト ウエート ウェイト 構成比率 組入比率 純資産比率 topixに占める個別銘柄のウエイト
         비중 구성비중 지수비중 시가총액기준구성비중""",
     "outstanding": """sharesoutstanding outstandingshares sharesout shrout cshoc csho eqyshout sharesinissue
         issuedshares totalshares indexshares ausstehendeaktien actionsencirculation 發行股數 已發行普通股數
