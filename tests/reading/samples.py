@@ -177,6 +177,27 @@ SAMPLES = {
         "x.csv", "Symbol,Description,Quantity,Pay Date,Current Value\nAAA,US DIVIDEND EQUITY ETF,10,2024-01-15,25.50\n",
         {}, "holdings", "AAA 10",
     ),
+    "a summary above the positions": (
+        "x.csv",
+        "Account Summary\nAccount,Net Account Value,Total Gain $\nMine -0001,15.00,3.00\n\nSymbol,Security type(s),Sort by,\n,All,Symbol,\n\n"
+        "Symbol,Last Price $,Qty #,Price Paid $,Value $\nAAA,2.50,4,2.00,10.00\nCASH,,,,5.00\nTOTAL,,,,15.00\n\nGenerated at Jan 15 2024 10:22 AM ET\n",
+        {}, "holdings", "AAA 4; CASH 5",
+    ),
+    "trades beside options and positions": (
+        "x.csv",
+        "Trade History\n,Exec Time,Side,Qty,Symbol,Strike,Price\n,1/15/24 10:00:00,BUY,+10,AAA,,2.5\n,1/15/24 10:00:00,SELL,-1,AAA,3,.10\n\n"
+        "Equities\nSymbol,Description,Qty,Trade Price,Mark\nAAA,A INC,+10,2.5,2.6\n",
+        {"kind": "fills"}, "fills", "2024-01-15 AAA 10 2.5 0",
+    ),
+    "ticker changes with no header": (
+        "x.csv", "A Limited,AAA,BBB,15-JAN-2024\nC Limited,CCC,DDD,16-JAN-2024\n",
+        {"kind": "actions", "columns": {"ticker": "2", "new_ticker": "3", "date": "4"}}, "actions",
+        "2024-01-15 AAA convert 1 BBB; 2024-01-16 CCC convert 1 DDD",
+    ),
+    "Bloomberg's blocks": (
+        "x.csv", "Date,AAA US Equity,PE_RATIO,Dates,BBB US Equity\n2024-01-15,10.5,7,2024-01-16,20.5\n",
+        {}, "prices", "2024-01-15 AAA US Equity 10.5; 2024-01-16 BBB US Equity 20.5",
+    ),
     "cash below the table": (
         "x.csv", "Symbol,Name,Quantity,Market Value\nAAA,A INC,10,25.50\n\nCash balance,7.25\n",
         {}, "holdings", "AAA 10; CASH 7.25",
@@ -407,6 +428,10 @@ REFUSED = {
     "an account as the index": ("x.csv", FIDELITY, "members", "positions of an account"),
     "shares held as lots": ("x.csv", ISHARES, "lots", "positions of an account or a fund"),
     "prices as members": ("x.csv", "Ticker,AAA,BBB\n2024-01-15,1.5,2\n", "members", "no column for the ticker"),
+    "a takeover as a rename": ("x.csv", "date,symbol,acquirer\n2024-01-15,A,B\n", None, "names no action"),
+    "a stock dividend beside the cash": ("x.csv", "股票代號,除權息日,現金股利,股票股利\n2330,2024/01/15,3.0,0.5\n", None, "line 2.*股票股利"),
+    "an order only sent": ("x.csv", "symbol,side,qty,price,status\nA,buy,10,2.5,submitted\n", "fills", "line 2.*status"),
+    "rates for a hundred": ("x.csv", "date,currency,unit,rate\n2024-01-15,JPY,100,0.62\n", "fx", "many units"),
     "a short position": ("x.csv", "symbol,side,qty\nA,short,5\n", "holdings", "zero or more"),
     "a floating bond": ("x.csv", BOND.format("type", "FRN"), "bonds", "line 2.*floating"),
     "an index-linked bond": ("x.csv", BOND.format("name", "1½% Index-linked Gilt"), "bonds", "index-linked"),

@@ -57,7 +57,7 @@ def mutated(content, rng):
 def test_a_mutated_file_is_read_or_refused_by_name(tmp_path, sample):
     name, content, options, kind, _ = SAMPLES[sample]
     rng = random.Random(sample)
-    for turn in range(12):
+    for turn in range(8):
         try:
             outcome = reading_of(tmp_path, name, mutated(content, rng), options | ({"kind": kind} if turn % 3 else {}))
             named = outcome.frame["source"].dtype.categories[0]

@@ -49,7 +49,7 @@ def find_layouts(grid: Grid, kind: str, job: Job) -> list[Layout]:
     raise job.refusal(
         f"found no header with rows below it; the file starts {quoted(', '.join(start.filled) if start else '')}. "
         f"A table of {kind} has the columns {', '.join(TABLES[kind].columns)}. "
-        "If it has rows, see --header-line, --column, --separator and --encoding.",
+        "If it has rows, see --header-line, --column ROLE=NUMBER, --separator and --encoding.",
         error=NoTableError,
     )
 
@@ -67,6 +67,8 @@ def _chosen(layouts: list[Layout], parts: list[Header], job: Job) -> list[Layout
     if tagged:
         wanted = r"(?i)(long )?(open )?positions|post|trades|trnt|(trade )?confirm.*|conf"
         layouts = [one for one in layouts if one.header.section and re.fullmatch(wanted, one.header.section.name)]
+    if dated := [layout for layout in layouts if layout.kind == "fills" and "date" in layout.columns]:
+        layouts = dated  # the others are positions, with the price at which each was bought
     read = {layout.header.row.line for layout in layouts}
     others = [
         f"{part.section.name}" if tagged and part.section else f"line {part.row.line}"
@@ -97,7 +99,7 @@ class _Columns:
         dated = sum(is_date(cell) and not cell.isdigit() for cell in cells) > len(cells) / 2
         if found.role == "ticker" and dated and not self.table.series:
             return None
-        if found.role == "ticker" and found.rank > 2 and are_names(cells):
+        if (found.role == "new_ticker" or (found.role == "ticker" and found.rank > 2)) and are_names(cells):
             return Meaning("name", 0)
         if found.role == "name" and self.kind == "prices" and cells and all(map(SURE_TICKER.fullmatch, cells)):
             return Meaning("ticker", 9)

@@ -16,7 +16,7 @@ TITLE_TICKERS = (
     r"(?m)^([A-Z]{2}[A-Z0-9]{9}\d)$",  # an ISIN alone
 )
 NAME_NOISE = re.compile(
-    r"(?i)([ _.-]+(historical|history|hist|data|prices?|quotes?|daily|stock|dividends?|splits?|actions|\(\d+\)"
+    r"(?i)([ _.-]+(historical|history|hist|data|prices?|quotes?|daily|stock|div(idends?)?|splits?|actions|\(\d+\)"
     r"|\d{4}-\d\d-\d\d|(19|20)\d{6}))+$"
 )
 NAME_LEAD = re.compile(r"(?i)^((historical|history|data|prices?|quotes?|daily|weekly|monthly|adjusted)[ _]+)+")

@@ -78,7 +78,7 @@ def headers(grid: Grid, job: Job) -> Iterator[Header]:
                 return
         elif _could_head(header, job):
             yield _with_row_names(header)
-        elif place == 0 and any(map(is_date, header.row.cells)) and _is_data(header.row):
+        elif place == 0 and any(map(is_date, header.row.cells)) and (_is_data(header.row) or job.options.columns):
             yield _assumed(seen, grid.separator)
 
 
@@ -101,6 +101,8 @@ def _could_head(header: Header, job: Job) -> bool:
         return (
             (not cells[0] or role_of(cells[0]) in KEYS) and all(map(is_date, header.row.filled[2:])) and len(cells) > 2
         )
+    if any(map(is_date, cells)) and not any(header.roles):
+        return False
     named = {heading.casefold() for heading in job.options.columns.values()}
     if KEYS.intersection(header.roles) or "ticker" in (role_of(cell, "actions") for cell in cells):
         return True

@@ -69,7 +69,7 @@ TABLES = {
         r"actions?|dividends?|splits?|events?|renames?|(ticker|symbol)[ _-]?changes?|除權息",
         required=("date",),
         optional=("ticker", "action", "value", "new_ticker", "dividend", "split", "old", "new", "price", "pay_date"),
-        helpers=("sentence", "face", "status", "currency"),
+        helpers=("sentence", "face", "in_shares", "status", "currency"),
         kept=("price", "pay_date"),
     ),
     "lots": Table(("ticker", "lot_size"), ("lot_size", "shares", "value"), r"(board)?lots?"),
@@ -96,7 +96,7 @@ TABLES = {
         ("shares",),
         r"holdings?|positions?|custodian|custody|statement|portfolio|庫存|持仓",
         optional=("date",),
-        helpers=("asset_class", "market_value", "name", "account", "currency", "detail", "lot", "side"),
+        helpers=("asset_class", "market_value", "name", "account", "currency", "detail", "lot", "side", "strike"),
         kept=("date",),
     ),
     "fills": Table(
@@ -105,7 +105,7 @@ TABLES = {
         r"fills?|trades|tradebook|transactions|executions|成交",
         ("ticker", "price"),
         ("date",),
-        helpers=("side", "fee", "asset_class", "name", "account", "status", "detail"),
+        helpers=("side", "fee", "asset_class", "name", "account", "status", "detail", "strike"),
         kept=("currency", "fee_currency"),
     ),
 }

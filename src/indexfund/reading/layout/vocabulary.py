@@ -16,12 +16,12 @@ HEADINGS = {
     "ex_date": """exdate exdividenddate exdivdate exdt exeffdate 権利落ち日 권리락일 배당락일
         extag 除權息日 除權息日期 除息日 除權日 除息交易日 除权除息日
         除权日
-        | effectivedate executiondate actiondate splitdate changedate 生效日 生效日期""",
+        | effectivedate executiondate actiondate splitdate changedate smapplicablefrom 生效日 生效日期""",
     "ticker": """ticker tickers symbol symbols tickersymbol stocksymbol stockcode stockid stockno securitycode tic
         tsymbol tckrsymb tscode stkcd issuerticker holdingticker stockticker emittententicker tickerdellemittente
         symbole simbolo kurzel mnemo mnemonic tidm epic sccode oldticker oldsymbol 證券代號 證券代碼 股票代號
         股票代碼 公司代號 公司代碼 证券代码 股票代码 成分券代码 成份券代码 品种代码 商品代碼 symbool
-        concode actsymbol constituentcode constituentticker instrumentcode
+        concode actsymbol smkeysymbol constituentcode constituentticker instrumentcode
         銘柄コード 証券コード ティッカー 종목코드 단축코드 티커
         | code codigo codice kod sym ric secid localcode asxcode nsecode bsecode tradingsymbol bloombergticker
         指数代码 指數代碼 indexcode 代號 代碼 代码 コード 코드
@@ -114,7 +114,7 @@ HEADINGS = {
 }
 _OF_AN_INDEX = {"index": "indexcode indexname indexticker fund fundticker fundname etf 指数代码 指數代碼 指数名称"}
 _STATUS = {"status": "status orderstatus state"}
-_DETAIL = {"detail": "datadiscriminator levelofdetail"}
+_DETAIL = {"detail": "datadiscriminator levelofdetail", "strike": "strike strikeprice putcall"}
 # Words that have a meaning, or another meaning, within one kind of table. They come before those above.
 WITHIN = {
     "caps": _OF_AN_INDEX,
@@ -137,7 +137,8 @@ WITHIN = {
         "old": "fromquantity splitfrom oldshares sharesbefore oldrate denominator forfactor | fromfactor | from",
         "new": "toquantity splitto newshares sharesafter newrate numerator | tofactor | to",
         "ticker": "oldticker oldsymbol previousticker previoussymbol formerticker formersymbol fromticker fromsymbol",
-        "new_ticker": "newticker newsymbol newcode toticker tosymbol currentticker currentsymbol",
+        "new_ticker": "newticker newsymbol newcode toticker tosymbol currentticker currentsymbol smnewsymbol",
+        "in_shares": "stockdividend stkdiv bonus bonusratio rightsratio 股票股利 無償配股率 送股 转增 转增股 配股",
         "sentence": "purpose subject | description details label terms",
         "face": "facevalue faceval parvalue",
     },
@@ -169,7 +170,8 @@ WITHIN = {
             transactiekosten transactiekostenenof transactiekostenenofkostenvanderden transaktionskosten gebuhr
             costs regfee gebuhren
             provision courtage frais comision commissioni
-            手续费 手續費 佣金 印花税 过户费 交易稅 手数料 수수료 제세금""",
+            手续费 手續費 佣金 印花税 过户费 交易稅 手数料 수수료 제세금
+            手数料諸経費等 税額""",
     },
     "securities": {
         "currency": """marketcurrency localcurrency tradingcurrency quotecurrency marktwahrung 交易货币
@@ -180,8 +182,8 @@ WITHIN = {
         "broker_symbol": "brokersymbol brokerticker ibsymbol ibkrsymbol",
     },
     "fx": {
-        "ticker": "currency ccy currencycode quote quotecurrency target targetcurrency pair currencypair seriesid",
-        "base": "base basecurrency currencydenom",
+        "ticker": "currency ccy currencycode quote quotecurrency target targetcurrency pair currencypair seriesid | to",
+        "base": "base basecurrency currencydenom from",
         "rate": "rate fxrate exchangerate obsvalue",
     },
     "bonds": {
@@ -208,11 +210,11 @@ TOTAL = re.compile(
 )
 BUY = re.compile(
     r"(?i)^\W*((you|market|limit|stop|stop limit)[ _])?(buy|bought|bot|b$|purchase|reinvest(ment| shares)|kauf|achat"
-    r"|compra|acquisto|koop|aankoop|köp)(\b|_)|买入|買進|買入|買付|^[買买]$|現買|현금매수|^매수"
+    r"|compra|acquisto|koop|aankoop|köp)(\b|_)|买入|買進|買入|買付|^[買买]$|現買|現物買|현금매수|^매수"
 )
 SELL = re.compile(
     r"(?i)^\W*((you|market|limit|stop|stop limit)[ _])?(sell|sold|sld|s$|sale|verkauf|vente|venta|vendita|venda"
-    r"|verkoop|sälj)(\b|_)|卖出|賣出|売付|売却|^[賣卖売]$|現賣|현금매도|^매도"
+    r"|verkoop|sälj)(\b|_)|卖出|賣出|売付|売却|^[賣卖売]$|現賣|現物売|현금매도|^매도"
 )
 NOT_DONE = r"(?i)cancel|reject|expired|withdrawn|failed|deleted|void|storn"
 STATISTIC = re.compile(r"(?i)^(sum|mean|average|avg|min|max|count)\W*$|平均")

@@ -9,10 +9,11 @@ from indexfund.reading.layout.vocabulary import CURRENCIES, meaning, role_of
 from indexfund.reading.reading import Job, listed, quoted
 from indexfund.reading.values.dates import is_date, spelling
 from indexfund.reading.values.numbers import is_blank, is_number
+from indexfund.reading.values.tickers import CODE
 
 TICKER_LIKE = re.compile(r"[\^A-Z0-9][A-Z0-9.=&/:_ -]*( Equity| Index)?|[a-zA-Z]{1,5}([.-][a-zA-Z]{1,3})?|.*[0-9].*")
 UNIT = re.compile(rf"(?i)\(.*\)|\[.*\]|(in )?({CURRENCIES}|[$€£%元]|units?|points?)")
-YELLOW_KEY = re.compile(r"(?i) (equity|index|curncy|comdty|govt|corp)$")
+YELLOW_KEY = re.compile(r"(?i) (equity|index|curncy|comdty|govt)$")  # Bloomberg's
 FIELD = re.compile(r"(?i)[ _](yield|yld|ratio|p/?e|eps|dividends?|volume|returns?|market cap|mkt cap)\b")
 UNNAMED = re.compile(r"(Unnamed: \d+.*|\.\.\.\d+)?")
 
@@ -44,7 +45,7 @@ def by_field(header: Header, date: int, values: tuple[str, ...]) -> tuple[str, d
             if labels := _labels(row, columns, date):
                 return role, labels, max(row.line, header.row.line)
         return None
-    return _joined(header, date, values)
+    return None if any(cell.endswith(" Equity") for cell in cells) else _joined(header, date, values)
 
 
 def _unmerged(cells: list[str]) -> list[str]:
@@ -106,7 +107,7 @@ def by_ticker(header: Header, date: int, kind: str, job: Job) -> dict[int, str] 
     if unnamed := [place for place in others if place > date and place not in named and header.sample(place)]:
         message = f"column {unnamed[0] + 1} has figures but no ticker above them. Name it or delete it."
         raise job.refusal(message, header.row.line)
-    if fields := _other_fields(named) if job.options.shape != "wide" else []:
+    if job.options.shape != "wide" and 0 < len(fields := _other_fields(named)) < len(named):
         job.warnings.append(f"Left out as other fields than {kind}: {listed([named.pop(place) for place in fields])}.")
     stocks = any(cell.endswith(" Equity") for cell in named.values())
     levels = {
@@ -123,13 +124,13 @@ def by_ticker(header: Header, date: int, kind: str, job: Job) -> dict[int, str] 
 
 
 def _other_fields(named: dict[int, str]) -> list[int]:
-    """Beside ALDR US Equity, a column headed ALDR Dividend Yield is no second stock."""
-    keyed = {cell.split()[0] for cell in named.values() if YELLOW_KEY.search(cell) or " " not in cell}
+    """Beside ALDR US Equity, a column headed ALDR Dividend Yield or PE_RATIO is no second stock."""
+    keyed = any(cell.lower().endswith(" equity") for cell in named.values())
     return [
         place
         for place, cell in named.items()
-        if " " in cell and not YELLOW_KEY.search(cell) and keyed
-        if FIELD.search(cell) or (cell.split()[0] in keyed and re.search("[a-z]{3}|_", cell))
+        if not YELLOW_KEY.search(cell) and role_of(cell) not in ("level", "benchmark")
+        if FIELD.search(cell) or (keyed and not CODE.fullmatch(cell.replace("_", " _")))
     ]
 
 

@@ -35,6 +35,7 @@ WORDS = {
 NAMED = {word: action for action, words in WORDS.items() for word in words.split()}
 STORED_AS = {"reverse": "split", "stock dividend": "split", "rename": "convert"}
 KINDS_OF_DIVIDEND = re.compile(r"(?i)cash|cd|sc|regular|recurring|special|extra|final|interim|quarterly|monthly|annual")
+DEAL = re.compile(r"(?i)spin|merg|acqui|takeover|successor|parent")
 EITHER_WAY = "can be read either way round: give --ratio-order new:old or old:new"
 AS_NUMBER = "write it as a split, in new shares per old share: 0.1 for one-for-ten, 1.05 for a 5% stock dividend"
 ROLES = ("ticker", "action", "value", "new_ticker", "old", "new", "sentence", "face", "price", "pay_date")
@@ -43,6 +44,8 @@ TYPES = {"action": pl.String, "value": pl.Float64, "price": pl.Float64, "label":
 
 def tidy_actions(frame: pl.DataFrame, grid: Grid, layout: Layout, numbers: NumberParser, job: Job) -> pl.DataFrame:
     frame = without(frame, matches(frame, "status", NOT_DONE), "as cancelled", job.warnings)
+    for line in frame.filter(matches(frame, "in_shares", "[1-9]"))["line"]:
+        job.unsettled[line] = f"{quoted(layout.heading('in_shares'))} gives shares, in no known unit: {AS_NUMBER}"
     absent = [role for role in ROLES if role not in frame.columns]
     frame = frame.with_columns(pl.lit(None, pl.String).alias(role) for role in absent)
     frame = _with_numbers(_a_row_a_value(frame, layout), layout, numbers, job)
@@ -122,7 +125,7 @@ def _said(row: Cells, layout: Layout, job: Job) -> list[Clause]:
             return []
         if sentence := row["sentence"] if not word or action else word:
             return clauses(sentence, row["face"])
-        raise UnclearError("has no value" if action else "is not an action: name its column with --column action=")
+        raise UnclearError("has no value" if action else "names no action: see --column action=HEADING")
     if row["own"] and (row["own"] == "dividend") != (action == "dividend") and (row["own"], value) != ("split", 1):
         raise UnclearError(f"has a figure under {quoted(layout.heading(row['own']))}: give each action a row")
     if action in ("split", "reverse") or row["new"] is not None:
@@ -141,7 +144,8 @@ def _implied(row: Cells, layout: Layout, job: Job) -> str | None:
     if "action" in layout.columns or row["own"]:
         return row["own"]  # type: ignore[no-any-return]
     if row["new_ticker"]:
-        return "rename" if row["value"] in (None, 1) and not row["ratio"] else None
+        dealt = row["ratio"] or row["price"] or DEAL.search(f"{job.names[0]} {layout.header.row.cells}")
+        return "rename" if row["value"] in (None, 1) and not dealt else None
     if row["new"] is not None or named == {"split"}:
         return "split"
     return "dividend" if of_dividends or (layout.heading("pay_date") and not row["sentence"]) else None

@@ -19,6 +19,7 @@ PAYMENT = (
 )
 MOVEMENT = r"(?i)split|transfer|journal|merger|spin|reorg|conversion|exchange|stock di[vs]|^(acat|spl|rec)|红股"
 PAIR = "^(?:{0})[./](?:{0})$".format("|".join(sorted(CODES)))
+DONE = r"(?i)^(fully )?(filled|executed|complete|settled|unsettled|done|confirmed|booked|closed|traded|ausgeführt)"
 UNDONE = r"(?i)\(ca\.\)|cancel|correct|revers(al|ed)|storno|\bbust"
 CHARGE = re.compile(r"(?i)fee|commis|\btax|levy|duty|kosten|gebühr|frais|費|费")
 COSTS_ARE_NEGATIVE = {"ibcommission", "commfee", "taxes"}  # at Interactive Brokers, where a rebate is positive
@@ -53,13 +54,19 @@ def _trades(frame: pl.DataFrame, layout: Layout, numbers: NumberParser, job: Job
     other = ~buy & ~sell & (matches(frame, "side", ".") | pl.col("ticker").is_null())
     moving = other & moved & matches(frame, "side", MOVEMENT)
     frame = without(frame, moving, "as no trades, though they move shares", job.warnings)
-    frame = without(frame, other & (~moved | matches(frame, "side", PAYMENT)), "as no trades", job.notes)
+    frame = without(
+        frame,
+        other & (~moved | pl.col("ticker").is_null() | matches(frame, "side", PAYMENT)),
+        "as no trades",
+        job.notes,
+    )
     frame = frame.with_columns(price=numbers.parse(frame["price"], frame["line"], "price", layout.heading("price")))
+    unsure = matches(frame, "status", r"\w") & ~matches(frame, "status", DONE)
     faults = {
         "it cancels or corrects a trade: leave out both": matches(frame, "side", UNDONE),
         "it is neither a purchase nor a sale: see --column side=HEADING": matches(frame, "side", r"\w") & ~buy & ~sell,
         "it does not say whether it is a purchase or a sale": ~buy & ~sell & (buy | sell).any(),
-        "it is partly filled, and does not say how far": matches(frame, "status", "(?i)part") & (not counts_fills),
+        "its status does not say that all of it was filled": unsure & (not counts_fills),
         "it is a purchase of a negative number of shares": buy & (shares < 0),
         "it has no number of shares": ~moved | ~shares.is_finite(),
         "it has no price above zero": ~(pl.col("price").is_finite() & (pl.col("price") > 0)).fill_null(False),

@@ -56,6 +56,7 @@ def is_derivative(frame: pl.DataFrame) -> pl.Expr:
     return (
         matches(frame, "asset_class", DERIVATIVE_CLASS)
         | matches(frame, "name", DERIVATIVE_NAME)
+        | matches(frame, "strike", "[1-9]|^[CP]")
         | matches(frame, "ticker", DERIVATIVE_TICKER)
         | (dated & matches(frame, "ticker", r"[FGHJKMNQUVXZ]\d\d?$"))
     )

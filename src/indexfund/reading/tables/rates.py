@@ -1,5 +1,7 @@
 """Exchange rates, turned into units of the index's currency for one unit. The direction is known, or asked for."""
 
+import re
+
 import polars as pl
 
 from indexfund.reading.layout.parts import Layout
@@ -20,6 +22,11 @@ def tidy_rates(frame: pl.DataFrame, layout: Layout, job: Job) -> pl.DataFrame:
         frame = frame.with_columns(base=pl.lit("EUR" if _is_the_ecbs(layout, job) else None, pl.String))
     frame = frame.with_columns(pl.col("base").cast(pl.String).fill_null(""))
     ours = {plain(layout.heading("ticker")), plain(layout.figure_heading)} == {"currency", "rate"}
+    ours &= not re.search("(?i)ecb|eurofx", job.names[0])
+    for place, heading in enumerate(layout.header.row.cells if not layout.spread else ()):
+        cells = set(layout.header.sample(place))
+        if place not in layout.read and cells - {"1"} and cells <= {"1", "10", "100", "1000", "10000"}:
+            raise job.refusal(f"by {quoted(heading)}, some rates are for many units. Give each for one, and delete it.")
     quote = job.options.quote or ("direct" if ours else None)
     labels = frame.group_by("ticker", "base", maintain_order=True).agg(pl.col("line").first()).rows()
     pairs = pl.DataFrame(
