@@ -41,7 +41,7 @@ def test_every_real_file_gives_its_expected_values(inspect):
         assert found == [case[key] for key in ("tickers", "rows", "first_date", "last_date")], name
         probe = table.filter(date=case["probe_date"])
         probe = probe.filter(ticker=case["probe_ticker"]) if case["probe_ticker"] and kind != "index" else probe
-        assert float(probe[:, -1].item()) == float(case["probe_value"]), name
+        assert float(probe.select("^(close|level|market_cap)$").item()) == float(case["probe_value"]), name
     assert cases
 
 

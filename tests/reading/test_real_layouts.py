@@ -53,16 +53,6 @@ def test_refusals_name_their_cause(name, kind, cause):
         read_table(shared("files", "layouts", name), kind)
 
 
-@pytest.mark.parametrize("case", listed("expected.csv"), ids=lambda case: case["file"])
-def test_real_price_files(case):
-    kind = "caps" if case["kind"] == "holdings" else case["kind"]
-    options = ReadOptions(date_order="mdy" if "monthly_index" in case["file"] else None)
-    frame = read_table(shared("files", case["file"]), kind, options).frame
-    figure = frame[{"prices": "close", "index": "level", "caps": "market_cap"}[kind]]
-    assert frame.height == int(case["rows"])
-    assert ((figure - float(case["probe_value"])).abs() < 1e-9).any()
-
-
 def test_an_exchanges_sentences_give_its_actions_or_are_named():
     path = shared("data", "nifty50", "actions_as_listed.csv")
     with pytest.raises(UnsettledError) as refusal:

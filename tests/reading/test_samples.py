@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from indexfund.cli.main import main
 from indexfund.schemas.errors import InputError
 from tests.reading.files import read, rows
 from tests.reading.samples import REFUSED, SAMPLES
@@ -64,3 +65,39 @@ def test_a_mutated_file_is_read_or_refused_by_name(tmp_path, sample):
         except InputError as error:
             named = str(error)
         assert name in named
+
+
+REMEDIES = {
+    "names for tickers": ({"columns": {"ticker": "Name"}}, "Alder Mills 5"),
+    "days of joining as lists": ({"columns": {"start": "1"}}, "A 2024-01-15; B 2024-02-15"),
+    "caps in two currencies": ({"columns": {"market_cap": "3"}}, "2024-01-15 A 5; 2024-01-15 B 5"),
+    "an account's dividends": ({"columns": {"value": "amount"}}, "2024-01-15 A dividend 50"),
+    "equal dividends that differ elsewhere": ({"skip_lines": [3]}, "2024-01-15 A dividend 1"),
+    "a bare ratio": ({"ratio_order": "old:new"}, "2024-01-15 A split 2"),
+    "a reverse split of ten": ({"ratio_order": "old:new"}, "2024-01-15 A split 0.1"),
+    "accounts listed above": ({"account": "all"}, "AAA 10.5; BBB 3; CASH 7.25"),
+    "returns": ({"kind": "caps"}, "2024-01-15 AAA 0.01; 2024-01-15 BBB 0.02"),
+}
+
+
+@pytest.mark.parametrize("sample", REMEDIES)
+def test_the_option_that_a_refusal_names_works(tmp_path, sample):
+    (name, content, kind, _), (options, expected) = REFUSED[sample], REMEDIES[sample]
+    assert (
+        rows(read(tmp_path, content, kind, name, **options) if kind else reading_of(tmp_path, name, content, options))
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("date,level\n2024-01-15,1.5\n2024-01-16,1.5\n2024-01-17,1.5\n2024-03-15,1.5\n", "--allow-gaps"),
+        ("date,ticker,close,currency\n2024-01-15,A,408.2,GBp\n2024-01-16,A,4.1,GBP\n", "duplicate ticker"),
+        ("ticker,shares\nA,5\nA,6\n", "listed twice"),
+    ],
+)
+def test_inspect_refuses_what_the_command_would(tmp_path, capsys, content, cause):
+    (path := tmp_path / "x.csv").write_text(content)
+    assert main(["inspect", str(path)]) == 2
+    assert cause in capsys.readouterr().err

@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         help=f"keep these options in {OPTIONS_FILE} beside F, for files named like PATTERN (default: F with any date)",
     )
+    parser.add_argument("--allow-gaps", action="store_true", help="do without the days that an index lacks")
     add_reading_options(parser)
 
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     _remark_on(reading)
     table = reading.frame.drop("source", "line")
     try:
-        table = _validated(reading)
+        table = _validated(reading, args.allow_gaps)
     except InputError as error:
         _print(table)
         raise InputError(f"Ingest would refuse this. {error}") from None
@@ -65,7 +66,7 @@ def _read(path: Path, options: ReadOptions) -> Reading:
         return read_table(path, "prices", options)
 
 
-def _validated(reading: Reading) -> pl.DataFrame:
+def _validated(reading: Reading, allow_gaps: bool) -> pl.DataFrame:
     if reading.kind in STATEMENTS:  # never stored: the reader has refused all that needs no books to see
         table = reading.frame.drop("source", "line")
         for name, what in (("currency", "Prices"), ("fee_currency", "Fees")):
@@ -73,9 +74,12 @@ def _validated(reading: Reading) -> pl.DataFrame:
                 _say(f"{what} are in {', '.join(table[name].drop_nulls().unique().sort())}.")
         return table.drop("currency", "fee_currency", strict=False)
     from indexfund.market.currencies import currencies_of
+    from indexfund.market.ingest.gaps import index_gaps, refuse_gaps
     from indexfund.market.ingest.validation import validated  # pandera is slow to import, and --help does without
 
     table = validated(reading.kind, reading.frame)
+    if reading.kind == "index" and not allow_gaps:
+        refuse_gaps(index_gaps(table, None), reading.frame)
     if reading.kind == "prices" and "currency" in reading.frame.columns:  # which ingest stores as securities
         currencies = validated("securities", currencies_of(reading.frame))
         table = table.join(currencies, on="ticker", how="left", maintain_order="left")
