@@ -19,7 +19,8 @@ RECIPE = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs" / 
 
 
 def holdings(day, tickers):
-    title = f'Synthetic ETF\nFund Holdings as of,"{day:%b %d, %Y}"\nInception Date,"May 15, 2000"\n\n'
+    title = f'Synthetic ETF\nFund Holdings as of,"{day:%b %d, %Y}"\nInception Date,"May 15, 2000"\n'
+    title += 'Stock,"-"\nBond,"-"\nCash,"-"\nOther,"-"\n\n'
     rows = [f'"{one}","{one} INC","Sector {at % 3}","Equity","1,000.00","8.31"' for at, one in enumerate(tickers)]
     rows.append('"USD","USD CASH","Cash and/or Derivatives","Cash","30.00","0.28"')
     return "\n".join([f"{title}Ticker,Name,Sector,Asset Class,Market Value,Weight (%)", *rows, ""])

@@ -94,6 +94,7 @@ class Yahoo(Source):
     tickers: tuple[str, ...] = ()
     suffix: str = ""
     symbols: dict[str, str] = {}
+    retry_seconds: Annotated[float, Field(ge=0, le=3600)] = 20  # its rate limit does not say how long to wait
 
     @property
     def is_by_date(self) -> bool:

@@ -18,7 +18,6 @@ from indexfund.wording import some_of
 CLOSE_SETTLES = timedelta(minutes=30)  # quotes are delayed, and the closing auction comes late
 GIVEN_UP_AFTER = timedelta(days=30)  # a former member that has been silent for so long is asked for no more
 MOST_SILENT = 0.2  # of the members. More is an outage, or a wrong suffix.
-RATE_LIMIT_WAIT = 10  # times retry_seconds: Yahoo does not say how long it wants
 COLUMNS = {"open": "Open", "close": "Close", "volume": "Volume", "dividend": "Dividends", "split": "Stock Splits"}
 
 
@@ -100,10 +99,7 @@ def _reply(source: Yahoo, symbol: str, start: date) -> pl.DataFrame:
     try:
         bars = stock.history(start=str(start), auto_adjust=False, timeout=source.timeout)
     except YFRateLimitError:
-        raise UnavailableError(
-            "Yahoo answered that it has had too many requests. Lower requests_per_minute.",
-            RATE_LIMIT_WAIT * source.retry_seconds,
-        ) from None
+        raise UnavailableError("Yahoo answered that it has had too many requests. Lower requests_per_minute.") from None
     except YFTickerMissingError:
         bars = None
     finally:
