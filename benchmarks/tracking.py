@@ -1,6 +1,7 @@
 """Tracking error, turnover and time on real markets, with the peers in the same run. Prints Markdown tables.
 
-python benchmarks/tracking.py ../shared/data [--cells sp500:50 ...] [--methods goal skfolio-two-step ...]
+python benchmarks/tracking.py DATA                  trades on the day after each decision
+python benchmarks/tracking.py DATA --same-close --cells sp500:25 taiwan50:10 --methods goal skfolio-plain --timing
 
 The skfolio methods need `pip install skfolio`. Every method trades whole lots through the same ledger.
 """
@@ -13,118 +14,141 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, partial
+from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
 
-from indexfund.arrays import Floats
+from indexfund.api.own import View, adapted
+from indexfund.fund.problem import problem_on
 from indexfund.fund.replay import replay
+from indexfund.fund.results import Result
+from indexfund.market.ingest.validation import validated
 from indexfund.market.panel import Market
-from indexfund.portfolio.chain import decide, one_thread
+from indexfund.portfolio.chain import decide
 from indexfund.portfolio.estimation.preselection import preprocess
-from indexfund.portfolio.methods import largest
-from indexfund.portfolio.rounding import round_to_lots
-from indexfund.portfolio.stages import Problem, Target
+from indexfund.portfolio.methods import risk
 from indexfund.schemas.fund import Fund
+from indexfund.schemas.tables import TABLES
 
 MARKETS = {
-    "sp500": (date(2014, 2, 1), {"capital": 10_000_000, "lot_size": 1}),
+    "sp500": (date(2014, 2, 1), {"capital": 10_000_000}),
     "taiwan50": (date(2007, 1, 1), {"capital": 500_000_000, "lot_size": 1000}),
+    "nifty50": (date(2020, 1, 15), {"capital": 1_000_000_000}),
+    "stoxx600": (date(2016, 11, 1), {"capital": 100_000_000}),
 }
-# Tracking errors of a fractional-share prototype: the goal model on the window's own covariance.
-PROTOTYPE = {
-    "sp500:25": 0.0248,
-    "sp500:50": 0.0161,
-    "sp500:100": 0.0109,
-    "taiwan50:10": 0.0368,
-    "taiwan50:15": 0.0260,
-    "taiwan50:25": 0.0152,
-}
+CELLS = ("sp500:50", "taiwan50:15", "nifty50:15", "stoxx600:60")
 OURS = ("goal", "goal-without-caps", "risk", "stratified", "largest", "published")
-USUAL = (*OURS, "skfolio-two-step")
+USUAL = ("goal", "skfolio", "largest")
+# The best that were tried for skfolio on the first three markets, at about our turnover.
+TURNOVER_PENALTY, STOCKS_A_PLACE = 0.001, 3
 MIP_SECONDS = 20
-
-Fitter = Callable[[Floats, Floats, int], Floats]  # the stocks' returns, the index's, K -> weights
 
 
 @dataclass(frozen=True)
 class Run:
     summary: dict[str, Any]
-    deciding: float  # CPU seconds a rebalance: our five steps, or skfolio's fits alone
-    replaying: float  # with the market view, the forecast and the ledger too
+    workings: dict[str, str]
 
 
-def two_step(returns: Floats, index: Floats, places: int) -> Floats:
-    """Fit on all stocks, keep the K largest weights, fit again."""
+def two_steps(view: View, stocks: Any, penalty: float = 0.0) -> dict[str, float]:
+    """Fit on `stocks`, keep the K largest weights, fit again."""
+    import cvxpy
     from skfolio.optimization import BenchmarkTracker
 
-    kept = np.argsort(-BenchmarkTracker().fit(returns, index).weights_)[:places]
-    weights = np.zeros(returns.shape[1])
-    weights[kept] = BenchmarkTracker().fit(returns[:, kept], index).weights_
-    return weights
+    def fit(stocks: Any) -> Any:
+        held = view.held[stocks].to_numpy()
+        trading = (lambda weights: penalty * cvxpy.norm1(weights - held)) if penalty and held.any() else None
+        return BenchmarkTracker(add_objective=trading).fit(view.returns[stocks], view.index_returns).weights_
+
+    kept = stocks[np.argsort(-fit(stocks))[: view.max_stocks]]
+    return dict(zip(kept, fit(kept).clip(0), strict=True))
 
 
-def with_cardinality(returns: Floats, index: Floats, places: int) -> Floats:
+def seasoned(view: View) -> Any:
+    """The stocks with a whole window. A younger one follows the index before its listing, and would fool the fit."""
+    return view.prices.columns[view.prices.iloc[0].notna()]
+
+
+def plain(view: View) -> dict[str, float]:
+    return two_steps(view, seasoned(view))
+
+
+def strongest(view: View) -> dict[str, float]:
+    """With a penalty on turnover, and on the largest stocks and those held, which keeps it from fitting noise."""
+    largest = view.index_weights[seasoned(view)].nlargest(STOCKS_A_PLACE * view.max_stocks).index
+    return two_steps(view, largest.union(view.held.index[view.held > 0]), TURNOVER_PENALTY)
+
+
+def with_cardinality(view: View) -> dict[str, float]:
     """Mean absolute deviation, as HiGHS takes no cones."""
     from skfolio import RiskMeasure
     from skfolio.optimization import BenchmarkTracker
 
+    stocks, limits = seasoned(view), {"time_limit": MIP_SECONDS, "threads": 1}
     tracker = BenchmarkTracker(
-        RiskMeasure.MEAN_ABSOLUTE_DEVIATION,
-        cardinality=places,
-        solver="HIGHS",
-        solver_params={"time_limit": MIP_SECONDS, "threads": 1},
+        RiskMeasure.MEAN_ABSOLUTE_DEVIATION, cardinality=view.max_stocks, solver="HIGHS", solver_params=limits
     )
-    return tracker.fit(returns, index).weights_
+    return dict(zip(stocks, tracker.fit(view.returns[stocks], view.index_returns).weights_.clip(0), strict=True))
 
 
-PEERS: dict[str, Fitter] = {"skfolio-two-step": two_step, "skfolio-cardinality": with_cardinality}
+PEERS = {"skfolio": strongest, "skfolio-plain": plain, "skfolio-cardinality": with_cardinality}
 
 
-def timed(function: Callable[..., Any], seconds: list[float], *arguments: Any) -> Any:
-    started = time.process_time()
-    result = function(*arguments)
-    seconds.append(time.process_time() - started)
-    return result
+def timed(function: Callable[[Any], Any], seconds: list[float]) -> Callable[[Any], Any]:
+    def call(argument: Any) -> Any:
+        started = time.process_time()
+        with warnings.catch_warnings(action="ignore"):  # of singular covariances and time limits
+            result = function(argument)
+        seconds.append(time.process_time() - started)
+        return result
 
-
-def decide_by_peer(fitter: Fitter, problem: Problem) -> Target:
-    returns = (problem.history[1:] / problem.history[:-1] - 1)[:, problem.eligible]
-    places = problem.fund.max_stocks - int(problem.frozen.sum())
-    weights = np.zeros(len(problem.tickers))
-    with one_thread(), warnings.catch_warnings(action="ignore"):  # of singular covariances and time limits
-        weights[problem.eligible] = fitter(returns, problem.index[1:] / problem.index[:-1] - 1, places)
-        return round_to_lots(largest.relax(largest.in_proportion(preprocess(problem), weights * (weights > 1e-6))))
+    return call
 
 
 @cache
 def load(folder: Path, *, with_caps: bool) -> Market:
-    names = ("prices", "index", "members", "sectors", *["caps"] * with_caps)
-    return Market.from_tables({name: pl.read_parquet(folder / f"{name}.parquet") for name in names})
+    paths = {kind: folder / f"{kind}.parquet" for kind in TABLES if with_caps or kind != "caps"}
+    return Market.from_tables({kind: validated(kind, pl.read_parquet(p)) for kind, p in paths.items() if p.exists()})
 
 
-def run(data: Path, cell: str, method: str, start: date | None) -> Run:
+def run(cell: str, method: str, args: argparse.Namespace) -> Run:
     name, places = cell.split(":")
     usual_start, settings = MARKETS[name]
-    market = load(data / name, with_caps=method != "goal-without-caps")
+    market = load(args.data / name, with_caps=method != "goal-without-caps")
+    at = "close" if args.same_close else "next_close" if market.opens is None else "next_open"
     ours = "largest" if method in PEERS else method.split("-")[0]
-    fund = Fund(name=cell, max_stocks=int(places), window=250, method=ours, solver="highs", **settings)
+    fund = Fund(name=cell, max_stocks=int(places), method=ours, solver="highs", execution={"at": at}, **settings)
     seconds: list[float] = []
-    if method in PEERS:
-        decider = partial(decide_by_peer, partial(timed, PEERS[method], seconds))
-    else:
-        decider = partial(timed, decide, seconds)
-    whole: list[float] = []
-    with patch("indexfund.fund.replay.decide", decider):
-        result = timed(replay, whole, market, fund, start or usual_start, market.dates[-1])
-    finished = Run(result.summary, statistics.mean(seconds), whole[0] / len(seconds))
-    print(f"{cell} {method}: {tracking(finished)}, {finished.deciding:.3f} s", file=sys.stderr)
+    peer = adapted(timed(PEERS[method], seconds)) if method in PEERS else None
+    result = replay(market, fund, args.start or usual_start, market.dates[-1], own_method=peer)
+    workings = decided_again(market, fund, result, seconds) if args.timing and not peer else {}
+    if args.timing:
+        workings["CPU seconds a decision"] = f"{statistics.mean(seconds):.3f}"
+    if method == "goal":
+        summary = result.summary
+        workings["predicted / realised"] = f"{summary['predicted_tracking_error'] / summary['tracking_error']:.2f}"
+        workings["mean gap of the linear model"] = f"{summary['mean_gap']:.1%}"
+    finished = Run(result.summary, workings)
+    print(f"{cell} {method}: {tracking(finished)} {workings}", file=sys.stderr)
     return finished
+
+
+def decided_again(market: Market, fund: Fund, result: Result, seconds: list[float]) -> dict[str, str]:
+    """Time each month's five steps alone, and count the months in which the MIP changes the search's stocks."""
+    changed = 0
+    for when, value in result.rebalances.select("date", "value_before").iter_rows():
+        day, held = market.day_on_or_before(when), result.candidates.filter(pl.col("date") == when)
+        shares = {market.identify(ticker, day): count for ticker, count in held["ticker", "shares_before"].iter_rows()}
+        invested = problem_on(market, day, fund, shares, 0.0, sell_stale=True)[0].value
+        problem = problem_on(market, day, fund, shares, value - invested, sell_stale=True)[0]
+        picked = timed(decide, seconds)(problem).relaxation.selection.picked
+        changed += fund.method == "goal" and (picked != risk.select(preprocess(problem)).picked).any()
+    return {"months changed by the MIP": f"{changed} of {len(seconds)}"} if fund.method == "goal" else {}
 
 
 def tracking(result: Run) -> str:
@@ -137,43 +161,32 @@ def print_table(title: str, columns: list[str], rows: dict[str, list[str]]) -> N
         print(f"| {name} | {' | '.join(cells)} |")
 
 
-def print_tables(cells: list[str], runs: dict[str, list[Run]], *, against_prototype: bool) -> None:
-    rows, columns = {method: [tracking(each) for each in results] for method, results in runs.items()}, cells
-    if against_prototype:
-        columns = [*cells, "mean ratio to prototype / turnover"]
-        for method, results in runs.items():
-            ratios = [each.summary["tracking_error"] / PROTOTYPE[c] for c, each in zip(cells, results, strict=True)]
-            turnover = statistics.mean(each.summary["turnover"] for each in results)
-            rows[method].append(f"{statistics.mean(ratios):.3f} / {turnover:.2%}")
-    print_table("tracking error / turnover", columns, rows)
-    rows = {method: [f"{each.deciding:.3f}" for each in results] for method, results in runs.items()}
-    print_table("CPU seconds a decision", cells, rows)
-    if goal := runs.get("goal"):
-        summaries = [each.summary for each in goal]
-        rows = {
-            "predicted / realised": [f"{s['predicted_tracking_error'] / s['tracking_error']:.2f}" for s in summaries],
-            "mean MIP gap": [f"{s['mean_gap']:.1%}" for s in summaries],
-            "CPU seconds a month of replay": [f"{each.replaying:.3f}" for each in goal],
-        }
-        print_table("goal", cells, rows)
+def print_tables(cells: list[str], runs: dict[str, list[Run]]) -> None:
+    rows = {method: [tracking(each) for each in results] for method, results in runs.items()}
+    print_table("tracking error / turnover", cells, rows)
+    rows = {
+        f"{method}: {figure}": [each.workings[figure] for each in results]
+        for method, results in runs.items()
+        for figure in results[0].workings
+    }
+    print_table("", cells, rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder that holds sp500/ and taiwan50/")
-    parser.add_argument("--cells", nargs="+", default=list(PROTOTYPE), metavar="MARKET:K")
+    parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(MARKETS)}")
+    parser.add_argument("--cells", nargs="+", default=CELLS, metavar="MARKET:K")
     parser.add_argument("--methods", nargs="+", default=USUAL, choices=(*OURS, *PEERS))
+    parser.add_argument("--same-close", action="store_true", help="trade at the close of the decision")
+    parser.add_argument("--timing", action="store_true", help="time our five steps, and skfolio's fits")
     parser.add_argument("--from", dest="start", type=date.fromisoformat, help="a later start, for the slow peer")
     args = parser.parse_args()
     if set(args.methods) & set(PEERS):
         if find_spec("skfolio") is None:
             parser.error("skfolio is not installed: run `pip install skfolio`, or name other --methods")
-        two_step(*(np.random.default_rng(0).normal(0, 0.01, shape) for shape in ((20, 3), 20)), 2)  # imports, untimed
-    runs: dict[str, list[Run]] = {method: [] for method in args.methods}
-    for cell in args.cells:
-        for method, results in runs.items():
-            results.append(run(args.data, cell, method, args.start))
-    print_tables(args.cells, runs, against_prototype=not args.start and set(args.cells) <= set(PROTOTYPE))
+        import_module("skfolio.optimization")  # untimed
+    runs = {method: [run(cell, method, args) for cell in args.cells] for method in args.methods}
+    print_tables(list(args.cells), runs)
 
 
 if __name__ == "__main__":
