@@ -3,6 +3,9 @@
 #
 #   export INDEXFUND_HOME=/srv/indexfund/home INDEXFUND_FUND=/srv/indexfund/us50.toml
 #   prefect --no-prompt deploy --all --prefect-file deployments/prefect.yaml
+#   prefect worker start --pool indexfund
+#
+# Alerts go to the blocks named indexfund-alerts, and to INDEXFUND_WEBHOOK_URL if the workers have it.
 #
 # For another fund, copy the last two deployments and give them other names.
 name: indexfund

@@ -26,6 +26,7 @@ from indexfund.schemas.errors import IndexFundError
 
 TICK_SECONDS = 0.5
 POLL_SECONDS = 10
+OWN_POLL_SECONDS = 25  # the service's own server says when a run is asked for, so only the schedules wait for this
 ANSWER_SECONDS = 20
 SERVER_PATIENCE_SECONDS = 300
 
@@ -69,7 +70,10 @@ class PatientRunner(Runner):
         return self
 
     async def _poll_for_ever(self) -> None:
-        every = min(POLL_SECONDS, self.served.timing.shortest_schedule.total_seconds() / 4)
+        every = min(
+            POLL_SECONDS if self.served.shares_server else OWN_POLL_SECONDS,
+            self.served.timing.shortest_schedule.total_seconds() / 4,
+        )
         next_poll, running = 0.0, set[UUID]()
         while True:
             if has_ended := bool(running - self.at_work):

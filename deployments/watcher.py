@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from indexfund.deployments.runner import PatientRunner
 
 ALERTS_EVERY = timedelta(minutes=1)
-TIDY_EVERY = timedelta(seconds=20)
+TIDY_EVERY = timedelta(minutes=2)
+SOON = timedelta(seconds=20)
 RETRY_SECONDS = 3_600  # after a crash, or with files that a failed run left in the inbox
 UNFINISHED = {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING", "CANCELLING"]}}
 
@@ -49,7 +50,7 @@ def watching(served: Served, runner: "PatientRunner") -> Iterator[None]:
         watcher, stop = Watcher(served, runner, client), threading.Event()
         watcher.clear_the_past()
         watcher.deploy()
-        chores = {watcher.deploy: TIDY_EVERY, watcher.tidy: TIDY_EVERY}
+        chores = {watcher.deploy: SOON, watcher.tidy: min(TIDY_EVERY, max(SOON, served.timing.shortest_schedule))}
         chores |= {watcher.look: every} if (every := served.timing.watch_every) else {}
         loops = (partial(_do_chores, watcher, chores, stop), partial(watcher.keep_people_told, stop))
         for thread in (threads := [threading.Thread(target=loop, name="watcher", daemon=True) for loop in loops]):
@@ -161,12 +162,12 @@ class Watcher:
             return False
 
     def _start_once(self, name: str, inputs: object, failure: Failure | None, has_work: Callable[[], bool]) -> None:
-        """Only a refusal of the inputs waits for them to change. A crash is retried at once, and then hourly."""
+        """A month that was refused waits for its inputs to change. A crash is retried at once, and then hourly."""
         now = _Look((inputs, self.runner.outages), time.monotonic(), bool(failure and failure.kind == "run_crashed"))
         last = self.handled.get(name)
         if last and last.inputs == now.inputs and (last.after_crash or not now.after_crash):
-            was_refused = failure and failure.job == "rebalance" and not now.after_crash
-            if was_refused or now.time < last.time + RETRY_SECONDS:
+            may_pass = failure and (now.after_crash or failure.job != "rebalance")
+            if not may_pass or now.time < last.time + RETRY_SECONDS:
                 return
         if not (failure or has_work()) or self._start(name):
             self.handled[name] = now
@@ -180,7 +181,7 @@ class Watcher:
             return False
         if deployment.paused or not all(schedule.active for schedule in deployment.schedules):
             return False
-        if unfinished_runs([deployment.id]):
+        if not all(self._end_if_dead(run) for run in unfinished_runs([deployment.id])):
             return False
         self.client.create_flow_run_from_deployment(deployment.id, name=name)
         run_requested.set()
@@ -190,7 +191,7 @@ class Watcher:
         """When a schedule outpaces its runs, one waiting run does the work of all, and the rest only delay others."""
         ids, waiting, now = list(self.deployments.values()), set[UUID | None](), datetime.now(UTC)
         for run in flow_runs(self.client, deployment_id={"any_": ids}, state=UNFINISHED) if ids else ():
-            if not (run.state and run.state.is_scheduled()):
+            if not _is_scheduled(run):
                 self._end_if_dead(run)
             elif run.auto_scheduled and run.expected_start_time and run.expected_start_time <= now:
                 if run.deployment_id in waiting or not keep_one_waiting:
@@ -199,12 +200,16 @@ class Watcher:
             else:
                 self._name_if_month_end(run)
 
-    def _end_if_dead(self, run: FlowRun) -> None:
+    def _end_if_dead(self, run: FlowRun) -> bool:
         """A run that ended during an outage could not say so, and its deployment would look busy for ever."""
-        if run.id not in self.runner.at_work and self.client.read_flow_run(run.id).state_id == run.state_id:
-            self.client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
-            end_subflows(run)
-            self.handled.clear()
+        if _is_scheduled(run) or run.id in self.runner.at_work:
+            return False
+        if self.client.read_flow_run(run.id).state_id != run.state_id:  # it has ended properly since it was listed
+            return False
+        self.client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
+        end_subflows(run)
+        self.handled.clear()
+        return True
 
     def _name_if_month_end(self, run: FlowRun) -> None:
         """The scheduler names its runs at random."""
@@ -224,12 +229,16 @@ def unfinished_runs(deployment_ids: list[UUID]) -> list[FlowRun]:
         return flow_runs(client, deployment_id={"any_": deployment_ids}, state=UNFINISHED, expected_start_time=due)
 
 
+def _is_scheduled(run: FlowRun) -> bool:
+    return bool(run.state and run.state.is_scheduled())
+
+
 def _of(failures: list[Failure], job: Job, fund: str | None = None) -> Failure | None:
     return next((failure for failure in failures if (failure.job, failure.fund) == (job, fund)), None)
 
 
 def _do_chores(watcher: Watcher, chores: dict[Callable[[], None], timedelta], stop: threading.Event) -> None:
-    next_times = {chore: time.monotonic() + every.total_seconds() for chore, every in chores.items()}
+    next_times = {chore: time.monotonic() + min(every, SOON).total_seconds() for chore, every in chores.items()}
     while not stop.wait(max(min(next_times.values()) - time.monotonic(), 0)):
         chore = min(next_times, key=next_times.__getitem__)
         if watcher.runner.failing_since is None:

@@ -107,7 +107,7 @@ class Serving:
         found = self.deployment(deployment)
         (schedule,) = (schedule for schedule in found["schedules"] if schedule["slug"] == MONTH_END_SCHEDULE)
         (close,) = coming_closes("XTKS", date.today().replace(day=1) - timedelta(32), 1)  # a zone without summer time
-        for seconds in (8, 30, 120, 500):  # a slot that passes before the scheduler sees it gets no run
+        for seconds in (5, 30, 120, 500):  # a slot that passes before the scheduler sees it gets no run
             slot = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=seconds)
             (rule,) = month_end_schedules("XTKS", Timing(after_close=slot - close), slot)
             moved = {"schedule": {"rrule": rule.rrule, "timezone": rule.timezone}}

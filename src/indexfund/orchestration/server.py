@@ -5,9 +5,11 @@ import socket
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from datetime import timedelta
+from functools import partial
 
 from fastapi import FastAPI
-from prefect.server.api.server import create_app
+from prefect.server.api import background_workers, server
 from prefect.server.database import provide_database_interface
 from prefect.server.database.dependencies import temporary_database_interface
 from prefect.server.utilities.messaging.memory import Topic
@@ -17,6 +19,8 @@ from indexfund.orchestration.database import prepare_database
 from indexfund.orchestration.web import POLL_SECONDS, STOPPING_SECONDS, http_thread, with_pages
 from indexfund.storage.home import Home
 
+QUEUE_PACE = timedelta(seconds=2)
+
 
 @contextmanager
 def server_thread(home: Home, listener: socket.socket, *, with_scheduler: bool) -> Iterator[None]:
@@ -24,12 +28,23 @@ def server_thread(home: Home, listener: socket.socket, *, with_scheduler: bool) 
     with temporary_database_interface():  # forget the database of an earlier server in this process
         prepare_database(home)
         Topic.clear_all()
-        prefect = create_app(ephemeral=not with_scheduler, ignore_cache=True)
+        if with_scheduler:
+            _slow_the_task_queue()
+        prefect = server.create_app(ephemeral=not with_scheduler, ignore_cache=True)
         _finish_recording_before_shutdown(prefect)
         password = get_current_settings().server.api.auth_string
         app = with_pages(home, password.get_secret_value() if password else None, prefect)
         with http_thread(app, listener, f"Prefect's server did not start. Move {home.prefect} away and run again."):
             yield
+
+
+def _slow_the_task_queue() -> None:
+    """Prefect has no setting for how often its background tasks are looked for, and four times a second adds up."""
+    for module, name, pace in (
+        (background_workers, "Worker", {"minimum_check_interval": QUEUE_PACE, "scheduling_resolution": QUEUE_PACE}),
+        (server, "Docket", {"heartbeat_interval": timedelta(minutes=1)}),
+    ):
+        setattr(module, name, partial(getattr(module, name), **pace))
 
 
 def _finish_recording_before_shutdown(app: FastAPI) -> None:

@@ -1,5 +1,6 @@
 """What every deployed flow shares: its outcome is recorded for status, and any problem is announced."""
 
+import gc
 import os
 import threading
 import time
@@ -101,4 +102,5 @@ def _end_with_service() -> None:
         os._exit(1)
 
     if service and not any(thread.name == "service-watch" for thread in threading.enumerate()):
+        gc.freeze()  # or the run would spend a second at its exit on all that it has imported
         threading.Thread(target=watch, name="service-watch", daemon=True).start()
