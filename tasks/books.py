@@ -49,6 +49,7 @@ def check_data(
 @task
 def check_orders(month: Month, findings: tuple[Finding, ...], market: Market) -> None:
     require_trusted_prices(month, findings, market)
+    get_run_logger().info("No order rests on a suspect price.")
 
 
 @task

@@ -73,11 +73,14 @@ def test_accept_lists_takes_one_and_takes_all_up_to_a_day(run):
     assert run("accept", "--all")[0] == run("accept", "NOPE", "--date", DAYS[70])[0] == 2
     assert f"Accepted: {A}" in run("accept", A, "--date", DAYS[70])[1]
     assert "1 finding accepted" in run("accept", "--all", "--date", DAYS[80])[1]
-    assert run("accept")[1].startswith(f"{DAYS[90]}  suspect  {B}")
+    assert run("accept")[1].splitlines()[1].startswith(f"{DAYS[90]}  suspect  {B}")
 
 
 def test_accept_takes_a_finding_that_only_a_rebalance_on_that_day_meets(run):
-    ingest(Home.open("home"), TABLES | {"prices": scaled(TABLES["prices"], A, 1.5, when >= DAYS[70])})
+    members = TABLES["members"].filter(pl.col("ticker") != A)  # so the index cannot tell
+    ingest(
+        Home.open("home"), TABLES | {"prices": scaled(TABLES["prices"], A, 1.5, when >= DAYS[70]), "members": members}
+    )
     assert "0 open findings" in run("accept")[1]
     assert "no later close confirms it" in run("accept", A, "--date", DAYS[70])[1]
 

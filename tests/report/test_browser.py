@@ -86,7 +86,7 @@ def test_a_funds_page(visit, tmp_path):
             "(plot, row) => Plotly.Fx.hover(plot, [{curveNumber: 0, pointNumber: row}])", labels.index(ticker)
         )
         holdings.locator(".hovertext .line").get_by_text(ticker, exact=True).wait_for(timeout=5000)
-    assert_drawn_at_every_width(page, charts=9)
+    assert_drawn_at_every_width(page, charts=10)
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator(".plot").first.evaluate("plot => plot.querySelector('svg').clientWidth") == 680

@@ -37,5 +37,5 @@ def test_a_second_combination_repeats_neither_the_caps_nor_the_data_checks(monke
 
     first = run(4)
     monkeypatch.setattr(checks, "Moves", None)
-    monkeypatch.setattr(view, "_price_change", None)
+    monkeypatch.setattr(view, "adjustments", None)
     assert run(5).candidates["index_weight"].equals(first.candidates["index_weight"])

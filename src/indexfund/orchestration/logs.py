@@ -50,7 +50,7 @@ def _outage_behind(error: BaseException | None) -> BaseException | None:
     import httpx
     from websockets import WebSocketException
 
-    while error and not isinstance(error, OSError | sqlite3.OperationalError | httpx.HTTPError | WebSocketException):
+    while error and not isinstance(error, OSError | sqlite3.DatabaseError | httpx.HTTPError | WebSocketException):
         error = error.exceptions[0] if isinstance(error, BaseExceptionGroup) else error.__cause__ or error.__context__
     return error
 

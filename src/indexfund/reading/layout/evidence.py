@@ -93,6 +93,9 @@ def refuse_other_kind(header: Header, kind: str, job: Job) -> None:
     priced = kind in ("prices", "index")  # a history may have its dividends and splits beside it
     own = roles & {"weight", "market_cap", "market_value", "cost", "account", "lot_size", "level", "adjusted"}
     history = any(meaning(cell) == ("close", 0) for cell in header.row.cells) or (priced and "split" in roles)
+    if kind == "members" and history and not own and "date" in roles and named != ["members"]:
+        message = "these are prices, not members. If each day's stocks are the index, give --column date=HEADING."
+        raise job.refusal(message, line, OtherKindError)
     exposed = priced or kind in ("members", "holdings", "lots", "caps")
     if exposed and not own and not history and (heading := action_heading(header)):
         raise job.refusal(
