@@ -85,8 +85,8 @@ def _days(days: pl.DataFrame, method: str) -> Block:
     if method == "goal":
         recent = float(strength.tail(math.ceil(days.height / 4)).sum()) / float(strength.sum())
         caption += (
-            f" Recent and calm {unit}s count most, so that one shock cannot choose the stocks: the latest quarter of "
-            f"the {unit}s has {percent(recent, decimals=0)} of the pull."
+            f" A large miss pulls no harder than a small one, so one shock cannot choose the stocks. Recent {unit}s "
+            f"count most: the latest quarter of them has {percent(recent, decimals=0)} of the pull."
         )
     colours = [FUND if pull > 0 else ACCENT for pull in days["pull"]]
     figure = over_time([columns("Pull", days["day"], days["pull"], colours)], "+.2f", height=190, dtick=1)

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from indexfund.arrays import Floats
+from indexfund.portfolio.estimation.history import recency
+from indexfund.portfolio.estimation.returns import HALF_LIFE
 from indexfund.portfolio.search.objective import TrackingObjective
 
 DAYS_SHARE = 0.15  # of each stock's own variance, carried by the days; the rest by the squares
@@ -72,7 +74,8 @@ def goals_at(tradeoff: TrackingObjective, weights: Floats) -> Goals:
     basket = estimates.returns @ t.basket / np.sqrt(t.risk.unit)
     deviations = returns @ weights - basket
     # For normal deviations, 2.5 times the mean absolute one gives |d| the slope of d², on average.
-    day_costs = np.full(len(basket), DAYS_SHARE * 2.5 * np.mean(np.abs(deviations)) / len(basket))
+    ages = recency(len(basket), HALF_LIFE)
+    day_costs = DAYS_SHARE * 2.5 * np.mean(np.abs(deviations)) * ages / ages.sum()
     curvature = (1 - DAYS_SHARE) * t.risk.specific_variance[t.stocks]
     sides = np.where(deviations < 0, 1.0, -1.0)
     unexplained = 2 * (t.quadratic @ weights - t.linear) + (day_costs * sides) @ returns
