@@ -15,7 +15,7 @@ from indexfund.schemas.fund import Fund
 
 FEWEST_QUOTES = 5  # of a new listing
 LEAST_QUOTED_SHARE = 0.6  # of its days in the window; with fewer quotes a stock looks calmer than it is
-MEMORY_WINDOWS = 3  # unless the fund sets its memory
+MEMORY_WINDOWS = 5  # unless the fund sets its memory
 MAX_MEMORY_CELLS = 25_000_000
 
 NO_QUOTE = "no quote today"
