@@ -3,7 +3,7 @@
 python benchmarks/grid.py            a few minutes; it needs two idle cores
 python benchmarks/grid.py --dask     also on a local Dask cluster of two worker processes
 
-Exits 1 if the audit finds a fault, the ways of running disagree, or two workers take over 0.65 of one's time.
+Exits 1 if the audit finds a fault, the ways of running disagree, or one takes more than its share of one worker's time.
 """
 
 import argparse
@@ -22,7 +22,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 MARKET = SHARED / "data" / "sp500"
 FUND = 'name = "us"\ncapital = 10_000_000\nmax_stocks = 50\nwindow = 250\nsolver = "highs"\n'
 GRID = ("--grid=max_stocks=25,50,75", "--grid=window=125,240", "--grid=turnover_aversion=1,3")
-TARGET = 0.65
+TARGETS = {"1 worker": 1.0, "2 workers": 0.65, "Dask": 0.7}
 
 
 def local_cluster(stack: ExitStack) -> str:
@@ -71,7 +71,7 @@ def main() -> int:
             for fault in audit(folder / "2 workers" / name, MARKET, result.summary["settings"])["faults"]
         ]
     print(*faults, f"{len(first)} folders audited: {len(faults)} faults. Identical every way: {identical}.", sep="\n")
-    return bool(faults) or not identical or seconds["2 workers"] > TARGET * seconds["1 worker"]
+    return bool(faults) or not identical or any(seconds[way] > TARGETS[way] * seconds["1 worker"] for way in ways)
 
 
 if __name__ == "__main__":

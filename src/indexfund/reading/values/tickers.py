@@ -50,7 +50,8 @@ def as_text(cells: pl.Series) -> pl.Series:
 def cleaned(cells: pl.Series, clean: Callable[[str], str | None]) -> tuple[pl.Series, list[str]]:
     """The column, and its distinct texts. Each is cleaned once."""
     cells = as_text(cells)
-    texts = cells.unique().drop_nulls().sort().to_list()
+    distinct = cells.to_frame().lazy().unique().collect(engine="streaming")  # on every core
+    texts = distinct.to_series().drop_nulls().sort().to_list()
     results = {
         text: text if text.isascii() and text.isalnum() and text == text.upper() else clean(text) for text in texts
     }

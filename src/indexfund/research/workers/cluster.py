@@ -5,9 +5,12 @@ They are sent the market and send back the months, so they need neither the home
 
 # mypy: allow-untyped-calls
 
+import ctypes
 import logging
 import math
+import os
 import pickle
+import platform
 import threading
 import time
 import uuid
@@ -29,6 +32,7 @@ CONNECT_SECONDS = 10
 FIRST_WORKER_SECONDS = 60
 POLL_SECONDS = 0.25
 SEND_SECONDS = 2  # a message for each month would keep the scheduler busy
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 
 @contextmanager
@@ -113,9 +117,27 @@ class _Sender:
 
 def _reply(replayer: Replayer, job: Job) -> Result | IndexFundError:
     try:
-        return replayer.run(job)
+        with _reusing_memory():
+            return replayer.run(job)
     except Exception as error:
         return as_failure(error)
+
+
+@contextmanager
+def _reusing_memory() -> Iterator[None]:
+    """Dask tells glibc to hand back memory at once. Mapping every array anew makes a replay half as slow again."""
+    eager = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not eager.isdigit() or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    mallopt = ctypes.CDLL(None).mallopt
+    mallopt(M_TRIM_THRESHOLD, 2**28)
+    mallopt(M_MMAP_THRESHOLD, 2**25)
+    try:
+        yield
+    finally:
+        mallopt(M_TRIM_THRESHOLD, int(eager))
+        mallopt(M_MMAP_THRESHOLD, 2**17)
 
 
 def _require_fit_workers(client: Client, address: str) -> None:
