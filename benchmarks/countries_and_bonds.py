@@ -5,6 +5,7 @@ python -m benchmarks.countries_and_bonds DATA_DIR [--only stoxx600|gilts]
 
 import argparse
 from datetime import date
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +32,11 @@ def stoxx600(folder: Path) -> None:
 def gilts(folder: Path) -> None:
     print("| Tracking error / turnover a year | K = 4 | K = 6 | K = 8 |\n|---|---|---|---|")
     market, settings = market_in(folder), {"capital": 100e6, "index_kind": "total_return"}
-    for method in ("duration", "largest"):
-        runs = [summary(market, STARTS["gilts"], method=method, max_stocks=places, **settings) for places in (4, 6, 8)]
+    for at, method in product(("close", "next_close"), ("duration", "largest")):
+        settings |= {"method": method, "execution": {"at": at}}
+        runs = [summary(market, STARTS["gilts"], max_stocks=places, **settings) for places in (4, 6, 8)]
         cells = [f"| {1e4 * run['tracking_error']:.1f} bp / {12 * run['turnover']:.0%}" for run in runs]
-        print("|", method, *cells, "|", flush=True)
+        print(f"| {method}, at {at}", *cells, "|", flush=True)
 
 
 def main() -> None:
