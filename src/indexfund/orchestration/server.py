@@ -3,10 +3,12 @@
 import asyncio
 import socket
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import timedelta
 from functools import partial
+from importlib import import_module
+from typing import Any
 
 from fastapi import FastAPI
 from prefect.server.api import background_workers, server
@@ -45,6 +47,18 @@ def _slow_the_task_queue() -> None:
         (server, "Docket", {"heartbeat_interval": timedelta(minutes=1)}),
     ):
         setattr(module, name, partial(getattr(module, name), **pace))
+    with suppress(ImportError):  # the queue's store in memory, which it asks for news ten times a second
+        channel = import_module("burner_redis.pubsub").PubSub
+        channel.get_message = _unhurried(channel.get_message)
+
+
+def _unhurried(get_message: Callable[..., Awaitable[object]]) -> Callable[..., Awaitable[object]]:
+    async def after_a_rest(*args: Any, **options: Any) -> object:
+        if (message := await get_message(*args, **options)) is None and options.get("timeout"):
+            await asyncio.sleep(QUEUE_PACE.total_seconds())
+        return message
+
+    return after_a_rest
 
 
 def _finish_recording_before_shutdown(app: FastAPI) -> None:

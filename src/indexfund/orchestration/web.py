@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import urlsplit
 
 import uvicorn
@@ -68,13 +69,29 @@ def with_pages(home: Home, password: str | None, prefect: ASGIApp | None = None)
     return app
 
 
+class _SleepingServer(uvicorn.Server):
+    """Uvicorn's own wakes ten times a second, to see whether it should stop and to renew its date header."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        quiet: dict[str, Any] = {
+            "log_config": None,
+            "access_log": False,
+            "date_header": False,
+            "ws_ping_interval": None,
+        }
+        super().__init__(uvicorn.Config(app, timeout_graceful_shutdown=10, **quiet))
+        self.stopping = threading.Event()
+
+    async def main_loop(self) -> None:
+        await asyncio.to_thread(self.stopping.wait)
+
+
 @contextmanager
 def http_thread(app: ASGIApp, listener: socket.socket, if_it_fails: str) -> Iterator[None]:
     """A thread, so that the server can never outlive this process."""
     for name in ("prefect.server", "uvicorn.error"):
         logging.getLogger(name).addFilter(_is_not_a_hang_up)
-    config = uvicorn.Config(app, log_config=None, access_log=False, ws_ping_interval=None, timeout_graceful_shutdown=10)
-    server = uvicorn.Server(config)
+    server = _SleepingServer(app)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
     thread.start()
     try:
@@ -84,7 +101,7 @@ def http_thread(app: ASGIApp, listener: socket.socket, if_it_fails: str) -> Iter
             time.sleep(POLL_SECONDS)
         yield
     finally:
-        server.should_exit = True
+        server.stopping.set()
         thread.join(STOPPING_SECONDS)
 
 
