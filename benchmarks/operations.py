@@ -1,6 +1,6 @@
 """The time of everyday commands and the CPU of an idle service, on a synthetic market of 500 stocks over five years.
 
-python benchmarks/operations.py      five minutes, on idle cores
+python benchmarks/operations.py      seven minutes, on idle cores
 """
 
 import shutil
@@ -8,7 +8,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import psutil
 from commands import indexfund
@@ -17,11 +19,11 @@ from indexfund.market.synthetic import synthetic_tables
 
 FUND = 'name = "f"\ncapital = 1e7\nmax_stocks = 50\nwindow = 250\nmethod = "largest"\ncalendar = "XNYS"\n'
 STATUS = ("status", "--stale-after", "never")
-SETTLING_SECONDS, IDLE_SECONDS = 90, 180
+SETTLING_SECONDS, IDLE_MINUTES = 90, 5
 
 
 def idle_share(folder: Path) -> float:
-    """Of one core, with the runs that the service starts meanwhile."""
+    """Of one core, in the median minute. Once an hour a run also looks at the inbox, which takes some seconds."""
     command = [sys.executable, "-m", "indexfund", "serve", "fund.toml", "--home", "home", "--port", "0", *STATUS[1:]]
     service = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
@@ -32,8 +34,8 @@ def idle_share(folder: Path) -> float:
         return sum(sum(process.cpu_times()[:4]) for process in (service, *service.children(recursive=True)))
 
     try:
-        before = used_after(SETTLING_SECONDS)
-        return (used_after(IDLE_SECONDS) - before) / IDLE_SECONDS
+        used = [used_after(seconds) for seconds in (SETTLING_SECONDS, *[60] * IDLE_MINUTES)]
+        return median(after - before for before, after in pairwise(used)) / 60
     finally:
         service.terminate()
         service.wait()
